@@ -160,7 +160,7 @@ def decompose(
     unit = w[seen].mean() * scale ** (1 if loss in ("absolute", "quantile") else 2)
     program = Program()
     smooth = program.variable(n)
-    bends = penalise_bends(program, [smooth], line, lam * scale / unit)
+    bends = penalise_bends(program, [smooth], line.node_times, line.order, lam * scale / unit)
 
     parts = {}
     if spikes is not None:

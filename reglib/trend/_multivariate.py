@@ -123,7 +123,7 @@ def vector_filter(
     trends = [program.variable(line.node_times.size) for _ in middle]
     for x, rows, column in zip(trends, seen.T, ((data - middle) / scale).T, strict=True):
         program.add_squares(x[line.nodes(rows)] - column[rows], w[rows] / heavy)
-    bends = penalise_bends(program, trends, line, lam / (heavy * scale))
+    bends = penalise_bends(program, trends, line.node_times, line.order, lam / (heavy * scale))
     answer = program.solve(tol, max_iter)
 
     X = middle + scale * np.column_stack([answer.value(x) for x in trends])

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from reglib import trend
-from reglib.trend import _exact, _exact_knots
+from reglib.trend import _exact
 from reglib.trend._difference import difference, difference_matrix, integrate, transposed
+from reglib.trend._exact import knots
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
@@ -56,7 +57,7 @@ def test_a_start_from_windows_changes_nothing(order, monkeypatch):
     y = trend.synthetic(300_001)[0]
     y[::1000] = np.nan
     windowed = trend.l1_filter(y, 5000, order=order)
-    monkeypatch.setattr(_exact_knots, "WINDOW", 10**9)
+    monkeypatch.setattr(knots, "WINDOW", 10**9)
     cold = trend.l1_filter(y, 5000, order=order)
     np.testing.assert_array_equal(windowed.kinks, cold.kinks)
     assert windowed.n_iter < cold.n_iter
@@ -78,8 +79,8 @@ def test_lambda_max_of_a_long_series_equals_rational_arithmetic():
 def test_the_monotone_ratio_test_reaches_the_same_optimum(monkeypatch):
     y = trend.synthetic(500, p=0.9, sigma=2.0)[0]
     local = trend.l1_filter(y, 20, order=3)
-    fit = _exact_knots.Knots.fit
-    monkeypatch.setattr(_exact_knots.Knots, "fit", lambda self, reach=0: fit(self, y.size))
+    fit = knots.Knots.fit
+    monkeypatch.setattr(knots.Knots, "fit", lambda self, reach=0: fit(self, y.size))
     np.testing.assert_array_equal(trend.l1_filter(y, 20, order=3).kinks, local.kinks)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reglib._jit import jit
-from reglib.trend import _exact_kernels as kernels
-from reglib.trend._exact_kernels import Array, Problem
+from reglib.trend._exact import kernels
+from reglib.trend._exact.kernels import Array, Problem
 
 #: Rounds after which the ratio test looks twice as far, whether or not a cycle has been seen.
 PATIENCE = 30

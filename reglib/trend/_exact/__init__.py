@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reglib._checks import Array, Indices
+from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import difference, transposed
-from reglib.trend._exact_kernels import Problem
-from reglib.trend._exact_knots import Knots, guess
-from reglib.trend._referee import EPSILON, Certificate
+from reglib.trend._exact.kernels import Problem
+from reglib.trend._exact.knots import Knots, guess
 
 #: The method ends at the optimum, so a relative gap above this means that rounding has won.
 TOLERANCE = 1e-8

@@ -230,7 +230,7 @@ def _substitute(data: Any, chain: Any, count: int) -> None:
 def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> int:
     """Fit `count` segments, dropping knots until every jump has its bound's sign.
 
-    `knots` and `work` are the arrays of `_exact_knots.Knots`, and are updated. A knot is dropped
+    `knots` and `work` are the arrays of `knots.Knots`, and are updated. A knot is dropped
     when its jump is the first, within `reach` knots, to cross zero on the way from its last value.
     With `reach` 0 none is. Returns the number of segments left.
     """

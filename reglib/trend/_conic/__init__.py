@@ -9,7 +9,6 @@ from scipy import sparse
 
 from reglib import _checks
 from reglib._checks import Array, Indices
-from reglib.trend._series import Timeline
 
 
 class Infeasible(ValueError):
@@ -177,15 +176,17 @@ class Program:
         return Affine(matrix, np.concatenate([vector.constant for vector in vectors]))
 
 
-def penalise_bends(program: Program, trends: list[Affine], line: Timeline, lam: float) -> Penalty:
+def penalise_bends(
+    program: Program, trends: list[Affine], times: Array, order: int, lam: float
+) -> Penalty:
     """Add λ Σ_j ‖(DX)_j‖₂, where the columns of X are `trends`.
 
     High differences of a stiff trend are too small for Clarabel to resolve in one step. So each
     derivative is a variable of its own, with time in units of the length that λ smooths over.
     """
-    times, order = line.node_times, line.order
-    reach = (lam / line.step ** (order - 1)) ** (1 / (order - 0.5))
-    length = line.step * np.clip(reach, 1.0, times.size)
+    step = float(np.median(np.diff(times)))
+    reach = (lam / step ** (order - 1)) ** (1 / (order - 0.5))
+    length = step * np.clip(reach, 1.0, times.size)
     for k in range(1, order):
         steps = (times[k:] - times[:-k]) / (k * length)
         derivatives = [program.variable(steps.size) for _ in trends]
