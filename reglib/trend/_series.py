@@ -1,6 +1,7 @@
 """A user's series, checked and reduced to what the solvers take: one value per distinct time."""
 
 import copy
+import datetime
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,7 @@ from reglib import _checks
 from reglib._checks import Array, Indices
 from reglib._result import as_label, axes, is_pandas
 from reglib.trend._difference import centre, interpolate
-from reglib.trend._times import elapsed, stamps
+from reglib.trend._times import elapsed, stamps, wall_clock, zone_of, zoned
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Timeline:
     origin: np.datetime64 | None  # the day that counts as 0, if the times are dates
     t: Array | None  # each node's time; None if the nodes are the rows, at 0, 1, 2, …
     first: Indices | None  # each node's first row; None if the nodes are the rows
+    zone: datetime.tzinfo | None = None  # of the dates as given; `stamps` holds them in UTC
+    durations: bool = False  # whether the times were timedeltas, which `stamps` holds as days
 
     @property
     def row_times(self) -> Array:
@@ -52,7 +55,17 @@ class Timeline:
 
     def labels(self, positions: Indices) -> np.ndarray:
         """The times at `positions`, in the form that they were given."""
-        return positions if self.stamps is None else self.stamps[positions]
+        return positions if self.stamps is None else zoned(self.stamps[positions], self.zone)
+
+    def times(self, t: Any) -> Array:
+        """The user's time or times `t`, on the scale of `row_times`."""
+        return elapsed(stamps(t), self.origin)
+
+    def clock(self, times: Array) -> np.ndarray:
+        """`times` on the scale of `row_times`, as local dates if the data has dates."""
+        if self.origin is None:
+            return times
+        return wall_clock(self.origin + np.round(times * 864e8).astype("m8[us]"), self.zone)
 
     def expand(self, x: Array) -> Array:
         """A trend on the nodes, at every row."""
@@ -62,7 +75,7 @@ class Timeline:
 
     def evaluate(self, x: Array, t: Any) -> Any:
         """A trend on the nodes, at the user's time or times `t`."""
-        at = elapsed(stamps(t), self.origin)
+        at = self.times(t)
         values = interpolate(self.node_times, x, self.order, at.ravel())
         return values.reshape(at.shape + x.shape[1:])[()]
 
@@ -90,7 +103,9 @@ def timeline(t: Any, order: Any, observed: np.ndarray, *, keep_missing: bool = F
             f"y has too few points: {distinct} at distinct times, with a value and a weight above "
             f"0. Pass at least {order + 1} for order {order}."
         )
-    return Timeline(size, order, given, origin, times, first)
+    zone = None if origin is None else zone_of(t)
+    durations = t is not None and origin is None and np.asarray(t).dtype.kind == "m"
+    return Timeline(size, order, given, origin, times, first, zone, durations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,11 +155,11 @@ def draw(
 ) -> Any:
     """Plot `data` in grey, under any `fitted` values and its `trend` with `kinks` marked."""
     ax, by_time, values = axes(ax), np.argsort(line.row_times), np.asarray(trend)
-    when = line.labels(np.arange(line.size))
+    when = np.arange(line.size) if line.stamps is None else wall_clock(line.stamps, line.zone)
     if line.stamps is None and is_pandas(trend):
         index = trend.index
         timed = index.dtype.kind in "Mif" or hasattr(index, "start_time")
-        when = stamps(index) if timed and not index.hasnans else when
+        when = wall_clock(stamps(index), zone_of(index)) if timed and not index.hasnans else when
     names = ["trend"]
     if values.ndim == 2:
         columns = trend.columns if is_pandas(trend) else range(values.shape[1])
