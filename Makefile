@@ -26,7 +26,7 @@ endif
 
 # A notebook depends on the shared code, on its own paper's package and on the recorded results.
 files = $(shell find $(1) -type f ! -name '*.pyc' ! -name '.*')
-SHARED := $(wildcard reglib/*.py) $(call files,reglib/datasets reglib/report data/results)
+SHARED := $(wildcard reglib/*.py) $(call files,reglib/cli reglib/datasets reglib/report data/results)
 own = $(filter reglib/$(firstword $(subst _, ,$(1)))/%,$(wildcard reglib/*/*.py))
 
 .DELETE_ON_ERROR:

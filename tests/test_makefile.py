@@ -20,7 +20,7 @@ EVERY = ["cur_a", "trend_a", "claims"]
 
 @pytest.fixture
 def make(tmp_path):
-    sources = ["reglib/cli.py", "reglib/cur/a.py", "reglib/trend/a.py", "reglib/report/a.py"]
+    sources = ["reglib/cli/a.py", "reglib/cur/a.py", "reglib/trend/a.py", "reglib/report/a.py"]
     others = ["reglib/datasets/a.py", "data/results/a.json", "figures/other", "pyproject.toml"]
     notebooks = [f"notebooks/{stem}.ipynb" for stem in EVERY]
     for name in [*sources, *others, *notebooks, "requirements.lock", ".venv/.installed"]:
@@ -50,7 +50,7 @@ def test_only_what_is_stale_reruns(make, tmp_path):
     assert make() == ["cur_a", "claims"]
     (tmp_path / "figures/trend_a_one.png").unlink()
     assert make() == ["trend_a", "claims"]
-    (tmp_path / "reglib/cli.py").touch()
+    (tmp_path / "reglib/cli/a.py").touch()
     assert make() == EVERY
 
 

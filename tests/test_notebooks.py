@@ -11,7 +11,8 @@ import papermill
 import pytest
 
 from reglib._files import ROOT
-from reglib.report import _notebooks, _runner, _site
+from reglib.cli import _runner
+from reglib.report import _notebooks, _site
 
 
 def read(stem):
@@ -25,7 +26,7 @@ def test_notebook_is_executed_tidy_and_clean(stem):
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     tags = [tag for cell in code for tag in cell.metadata.get("tags", ())]
     assert tags.count("parameters") == 1
-    assert set(tags) <= {"parameters", "nbval-ignore-output"}
+    assert set(tags) <= {"parameters", "nbval-ignore-output", "hide-input"}
     assert notebook == _runner.tidy(copy.deepcopy(notebook))
     for output in (output for cell in code for output in cell.outputs):
         assert output.output_type != "error"

@@ -59,6 +59,8 @@ def tidy(notebook: Any) -> Any:
     for cell in notebook.cells:
         tags = cell.metadata.get("tags")
         cell.metadata = {"tags": tags} if tags else {}
+        if "hide-input" in (tags or ()):  # the site reads the tag, and JupyterLab this
+            cell.metadata["jupyter"] = {"source_hidden": True}
         if f"injected-{PARAMETERS_TAG}" in (tags or ()):
             cell.id = f"injected-{PARAMETERS_TAG}"
         if cell.cell_type == "code":

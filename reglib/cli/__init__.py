@@ -72,7 +72,7 @@ def _run(stem: str, pairs: list[tuple[str, str]], out: Path, figures: Path | Non
     try:
         notebook = _notebooks.locate(stem)
         parameters = _notebooks.parse_parameters(notebook, pairs)
-        from reglib.report import _runner  # slow to import, so only once the input is known good
+        from reglib.cli import _runner  # slow to import, so only once the input is known good
 
         written = _runner.run(notebook, parameters, out, figures or out / "figures")
     except ImportError as error:
