@@ -6,9 +6,9 @@
 from importlib import import_module
 from types import ModuleType
 
-from reglib._checks import ConvergenceWarning
+from reglib._checks import ConvergenceWarning, DoubtWarning
 
-__all__ = ["ConvergenceWarning", "cur", "datasets", "path", "trend"]
+__all__ = ["ConvergenceWarning", "DoubtWarning", "cur", "datasets", "path", "trend"]
 __version__ = "0.1.0"
 
 

@@ -1,4 +1,4 @@
-"""Input checks and the convergence warning, shared by every solver.
+"""Input checks and warnings, shared by every solver.
 
 Each check names the argument, what was found and the cure, and returns the value in the one form
 that the solvers use. An array may share memory with the input, so no caller writes into it.
@@ -11,27 +11,67 @@ import sys
 import warnings
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+
+from reglib._memory import memory_limit
+from reglib._result import is_pandas
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+#: A matrix as users hold it: an array, nested lists, a DataFrame or a SciPy sparse matrix.
+MatrixLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
 
 
 class ConvergenceWarning(UserWarning):
     """A solver stopped before its certificate reached the tolerance."""
 
 
+class DoubtWarning(UserWarning):
+    """The result solves the problem as posed, which may not be what was meant."""
+
+
 def warn_unconverged(message: str) -> None:
     """Issue a `ConvergenceWarning` that points at the first caller outside reglib."""
+    _warn(message, ConvergenceWarning)
+
+
+def warn_doubtful(message: str) -> None:
+    """Issue a `DoubtWarning` in the same way. `message` names the cure."""
+    _warn(message, DoubtWarning)
+
+
+def _warn(message: str, category: type[Warning]) -> None:
     inside = str(Path(__file__).parent) + os.sep, contextlib.__file__  # a decorator's frame
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
+
+
+def aligned(values: Any, labels: Any, name: str) -> Any:
+    """The rows of a Series or DataFrame in the order of `labels`, a pandas Index or None.
+
+    Other `values` are returned as they are. So are rows that are as many as the labels but do not
+    carry them: quietly if one side is merely numbered and shares no label, else with a warning.
+    """
+    if labels is None or not is_pandas(values) or values.index.equals(labels):
+        return values
+    own, found = values.index, labels.isin(values.index)
+    if found.all() and own.is_unique:
+        return values.reindex(labels)
+    fault = "repeats labels" if found.all() else f"lacks the label {_shown(labels[~found][0])}"
+    if len(own) != len(labels):
+        raise ValueError(f"The index of {name} {fault}. Give it one entry for each of the data's.")
+    if found.any() or not any(np.array_equal(i, np.arange(len(i))) for i in (own, labels)):
+        warn_doubtful(
+            f"The index of {name} {fault}, so it was matched with the data by position. "
+            "Give both the same index, or pass an array if the order is right."
+        )
+    return values
 
 
 def floats(values: Any, name: str, *, allow_nan: bool = False) -> Array:
@@ -129,15 +169,11 @@ def choice(value: Any, name: str, options: Collection[str]) -> str:
 
 
 def fits_in_memory(n_bytes: float, what: str, cure: str) -> None:
-    """Refuse work whose estimated size exceeds this machine's memory, where that is known."""
-    try:
-        limit = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return
-    if n_bytes > limit:
+    """Refuse work whose estimated size exceeds the memory that this process may take."""
+    if n_bytes > 1e6 and n_bytes > (limit := memory_limit()):
         raise ValueError(
             f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, "
-            f"and this machine has {limit / 1e9:,.1f} GB. {cure}"
+            f"and this process may take {limit / 1e9:,.1f} GB. {cure}"
         )
 
 

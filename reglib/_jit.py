@@ -11,21 +11,44 @@ from typing import Any
 
 import numba
 import platformdirs
+from numba.core import caching, registry
 
 Kernel = Callable[..., Any]
+#: numba before 0.62 has it under a private name.
+_Locator = (
+    getattr(caching, "UserProvidedCacheLocator", None) or vars(caching)["_UserProvidedCacheLocator"]
+)
+
+
+class _Interruptible(registry.CPUDispatcher):
+    """A kernel that lets Ctrl-C through.
+
+    Python sees a signal only as a kernel hands back its result. numba then reports the
+    `KeyboardInterrupt` as the cause of a `SystemError`, which ``except Exception`` would swallow.
+    """
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            return super().__call__(*arguments, **options)
+        except SystemError as error:
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            raise cause or error from None
 
 
 def _compiler(**options: Any) -> Callable[[Kernel], Kernel]:
     def compile_lazily(function: Kernel) -> Kernel:
         kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
         config: Any = numba.config
+        if config.DISABLE_JIT:
+            return kernel
+        kernel.__class__ = _Interruptible
         chosen = config.CACHE_DIR
         config.CACHE_DIR = chosen or str(platformdirs.user_cache_path("reglib") / "numba")
-        with contextlib.suppress(OSError, RuntimeError, AttributeError):
+        with contextlib.suppress(OSError, RuntimeError):
             # Without the first line numba falls back to the source's folder.
-            numba.core.caching.UserProvidedCacheLocator(
-                function, function.__code__.co_filename
-            ).ensure_cache_path()
+            _Locator(function, function.__code__.co_filename).ensure_cache_path()
             kernel.enable_caching()
         config.CACHE_DIR = chosen
         return kernel

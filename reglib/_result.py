@@ -2,7 +2,14 @@
 
 import html
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+
+    class Axes:
+        """Stands for ``matplotlib.axes.Axes`` in signatures, so that only a plot imports it."""
 
 
 class Result:
@@ -34,7 +41,7 @@ def as_label(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def axes(ax: Any) -> Any:
+def axes(ax: Axes | None) -> Any:
     """`ax`, or a new matplotlib Axes if it is None."""
     if ax is not None:
         return ax

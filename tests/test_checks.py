@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from reglib import ConvergenceWarning, _checks
-from reglib._validation import choose
+from reglib import ConvergenceWarning, DoubtWarning, _checks
 
 
 @pytest.mark.parametrize(
@@ -48,11 +47,17 @@ def test_warning_points_at_the_caller():
     assert caught[0].filename == __file__
 
 
-def test_one_standard_error_rule():
-    class Fit:
-        converged = True
+def test_a_series_is_aligned_by_label():
+    weights = pd.Series([1, 2, 3], index=list("abc"))
+    assert _checks.aligned(weights, pd.Index(list("cab")), "w").tolist() == [3, 1, 2]
+    assert _checks.aligned(weights, pd.Index(list("ccb")), "w").tolist() == [3, 3, 2]
+    with pytest.raises(ValueError, match="index of w lacks the label 'z'"):
+        _checks.aligned(weights, pd.Index(list("az")), "w")
 
-    # The means are 4, 2.9 and 2; the last has a standard error of 1.
-    errors = np.array([[4.0, 2.9, 1.0], [4.0, 2.9, 3.0]])
-    chosen = choose(np.array([30.0, 20.0, 10.0]), errors, lambda lam: Fit(), True)
-    assert (chosen.lam_min, chosen.lam) == (10, 20)
+
+@pytest.mark.filterwarnings("error")
+def test_labels_that_cannot_be_aligned_go_by_position():
+    numbered = pd.Series([1, 2, 3])
+    assert _checks.aligned(numbered, pd.date_range("2020", periods=3), "w") is numbered
+    with pytest.warns(DoubtWarning, match="lacks the label 5, so it was matched .* by position"):
+        assert _checks.aligned(numbered, pd.Index([0, 2, 5]), "w") is numbered

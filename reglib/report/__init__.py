@@ -1,8 +1,9 @@
 """What the notebooks share: figure style, tables, claims, timing and recorded results."""
 
 from reglib._result import as_label as literal
-from reglib.report._claims import Claim, claims, ledger
+from reglib.report._claims import Claim, claims, ledger, verdicts
 from reglib.report._export import write_csv
+from reglib.report._text import say, source
 from reglib.report.output import output_folder, save_figure, table, use_style
 from reglib.report.records import record, recorded, timed
 
@@ -15,8 +16,11 @@ __all__ = [
     "record",
     "recorded",
     "save_figure",
+    "say",
+    "source",
     "table",
     "timed",
     "use_style",
+    "verdicts",
     "write_csv",
 ]
