@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from reglib import _checks
 from reglib._checks import Array, Indices
 from reglib._result import Result, like
-from reglib.trend import _exact, _interior_point
-from reglib.trend._difference import centre
+from reglib.trend import _exact, paper
+from reglib.trend._difference import centre, difference_matrix
 from reglib.trend._exact import Solution
 from reglib.trend._series import Series, draw, prepare
 
@@ -145,7 +146,7 @@ def l1_filter(
     cap: dict[str, Any] = {}
     if max_iter is not None:
         cap["max_iter"] = _checks.integer(max_iter, "max_iter", 1)
-    solver = _exact.solve if exact else _interior_point.solve
+    solver = _exact.solve if exact else _published
     solution = solver(series.y, series.line.t, series.w, lam, series.line.order, **cap)
     if not solution.converged:
         _checks.warn_unconverged(
@@ -208,3 +209,21 @@ def checked_fit(series: Series, lam: float, solution: Solution) -> TrendFit:
             "Try a lower order."
         )
     return as_fit(series, lam, solution)
+
+
+def _published(
+    y: Array, t: Array | None, w: Array | None, lam: float, order: int, max_iter: int = 200
+) -> Solution:
+    """The paper's method. A weighted problem is the plain one in √w x.
+
+    A row counts as a kink when its λ|Dx| is above the geometric mean of the gap and the objective,
+    per row.
+    """
+    if lam == 0 or lam >= _exact.lambda_max(y, t, w, order):
+        return _exact.solve(y, t, w, lam, order)._replace(n_iter=0)  # y itself, or a polynomial
+    root = np.ones(y.size) if w is None else np.sqrt(w)
+    D, level = difference_matrix(y.size, order, t) @ sparse.diags_array(1 / root), np.median(y)
+    last = paper.newton(root * (y - level), lam, D.todia(), 0.0, _exact.TOLERANCE, max_iter)
+    x, Dx, gap = level + last.x / root, D @ last.x, last.gap / last.objective
+    rows = np.flatnonzero(lam * np.abs(Dx) > np.sqrt(gap) * last.objective / Dx.size)
+    return Solution(x, last.nu, rows, Dx[rows], last.objective, gap, last.n_iter, last.converged)

@@ -1,16 +1,15 @@
 """The objective and the duality gap of any proposed trend. No solver is called here."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Legendre
 
 from reglib import _checks
 from reglib._checks import Array
-from reglib.trend._difference import difference, integrate, transposed
+from reglib.trend._certificate import EPSILON, Certificate
+from reglib.trend._difference import difference, integrate
 from reglib.trend._series import Series, prepare
-
-EPSILON = float(np.finfo(float).eps)
 
 
 def objective(
@@ -74,49 +73,6 @@ def duality_gap(
         nu = _checks.vector(dual, "dual", length=jumps.size)
     certificate = Certificate(r, series.w, times, lam, slice(None), jumps)
     return float(min(certificate.clipped(nu), certificate.scaled(nu), value) / value)
-
-
-class Certificate(NamedTuple):
-    """A trend with residual `r`, whose Dx is `jumps` at `rows`, where |ν| ≤ `bound` is feasible."""
-
-    r: Array
-    w: Array | None
-    t: Array | None
-    bound: Any
-    rows: Any
-    jumps: Array
-
-    def clipped(self, nu: Array) -> float:
-        """The duality gap at `nu`, clipped into its bounds."""
-        order, bound = self.r.size - nu.size, np.broadcast_to(self.bound, nu.shape)
-        gap = self._slack(np.clip(nu[self.rows], -bound[self.rows], bound[self.rows]))
-        for first in range(0, self.r.size, 2**14):  # in pieces that stay in the cache
-            points, near = slice(first, first + 2**14), slice(max(first - order, 0), first + 2**14)
-            part = np.minimum(np.maximum(nu[near], -bound[near]), bound[near])
-            times = None if self.t is None else self.t[near.start :][: part.size + order]
-            gap += self._misfit(
-                transposed(part, order, times)[first - near.start :][: 2**14], points
-            )
-        return gap
-
-    def scaled(self, *parts: Array) -> float:
-        """The gap at the sum of `parts`, scaled into its bounds. Each part adds digits."""
-        nu = np.sum(parts, axis=0)
-        pull = sum(transposed(part, self.r.size - nu.size, self.t) for part in parts)
-        over = np.abs(nu) > self.bound
-        share = (np.broadcast_to(self.bound, nu.shape)[over] / np.abs(nu[over])).min(initial=1.0)
-        return self._misfit(share * pull, slice(None)) + self._slack(share * nu[self.rows])
-
-    # The gap is the sum of these two terms. Each is at least 0, so no digits cancel.
-
-    def _misfit(self, pull: Array, points: slice) -> float:
-        w = 1.0 if self.w is None else self.w[points]
-        misfit = w * self.r[points] - pull
-        return float(misfit / w @ misfit / 2)
-
-    def _slack(self, nu: Array) -> float:
-        bound = self.bound[self.rows] if np.ndim(self.bound) else self.bound
-        return float(np.abs(bound * np.abs(self.jumps) - nu * self.jumps).sum())
 
 
 def _shrink(values: Array, by: Any) -> Array:

@@ -1,0 +1,104 @@
+"""The primal-dual interior-point method of Kim, Koh, Boyd and Gorinevsky (2009, §6).
+
+It is written to be read beside the paper, with its symbols and equation numbers. It solves the dual
+
+    minimise ½ νᵀDDᵀν − yᵀDᵀν subject to −λ ≤ ν ≤ λ,    (13)
+
+and ``l1_filter(..., method="interior_point")`` runs it on dates, weights and gaps.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.linalg import LinAlgError, solveh_banded
+
+from reglib import _checks
+from reglib._checks import Array
+
+#: The paper leaves these to Boyd and Vandenberghe (§11.7): the growth of t, and the line search.
+GROWTH, DECREASE, BACKTRACK = 2.0, 0.01, 0.5
+
+
+class Iterate(NamedTuple):
+    """The trend x and dual ν, the objective (5), and the duality gap in the objective's units."""
+
+    x: Array
+    nu: Array
+    objective: float
+    gap: float
+    n_iter: int
+    converged: bool
+
+
+def interior_point(
+    y: ArrayLike, lam: float, *, absolute_gap: float = 1e-4, max_iter: int = 200
+) -> Iterate:
+    """Minimise ½‖y − x‖² + λ‖Dx‖₁, until the duality gap is at most `absolute_gap`.
+
+    The default is where the authors' code stops. It is in the units of y², so it suits data near 1.
+    No entry of Dx is ever exactly zero, so counting kinks takes a threshold.
+
+    Examples
+    --------
+    >>> interior_point([0, 1, 2, 3, 2, 1, 0], lam=0.1).x.round(2).tolist()
+    [0.05, 1.02, 1.98, 2.95, 1.98, 1.02, 0.05]
+    """
+    y, lam = _checks.vector(y, "y"), _checks.number(lam, "lam", positive=True)
+    n, max_iter = _checks.integer(y.size, "len(y)", 3), _checks.integer(max_iter, "max_iter", 1)
+    D = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))  # (2)
+    last = newton(y, lam, D, _checks.number(absolute_gap, "absolute_gap"), 0.0, max_iter)
+    if not last.converged:
+        _checks.warn_unconverged(
+            f"interior_point stopped after {last.n_iter} iterations, at a duality gap of "
+            f"{last.gap:.1e}. Raise absolute_gap or max_iter, or use l1_filter."
+        )
+    return last
+
+
+def newton(
+    y: Array, lam: float, D: sparse.sparray, absolute: float, relative: float, max_iter: int
+) -> Iterate:
+    """Newton steps on (16) for a banded D, until the gap is within either tolerance."""
+    (m, n), DT = D.shape, D.T
+    DDT = D @ DT
+    bands = np.array([np.pad(DDT.diagonal(k), (0, k)) for k in range(min(n - m + 1, m))])
+    nu = np.zeros(m)
+    mu1 = mu2 = np.full(m, np.abs(D @ y).mean())
+    for n_iter in range(max_iter + 1):
+        x = y - DT @ nu  # (14)
+        Dx = D @ x  # which is −∇g(ν)
+        objective = norm(y - x) ** 2 / 2 + lam * norm(Dx, 1)  # (5)
+        gap = (lam * np.abs(Dx) - nu * Dx).sum()  # the objective less the dual's value, −g(ν)
+        converged = gap <= max(absolute, relative * objective)
+        if converged or n_iter == max_iter:
+            break
+
+        # The Newton step (17), reduced to one banded solve. J⁻¹ is diag(μ / f).
+        f1, f2 = nu - lam, -nu - lam
+        t = GROWTH * 2 * m / -(mu1 @ f1 + mu2 @ f2)
+        reduced = np.vstack([bands[0] - mu1 / f1 - mu2 / f2, bands[1:]])  # DDᵀ − J₁⁻¹ − J₂⁻¹
+        try:
+            d_nu = solveh_banded(reduced, Dx + (1 / f1 - 1 / f2) / t, lower=True)
+        except LinAlgError:  # the condition number of DDᵀ grows as n⁴
+            break
+        d_mu1 = -(mu1 + (1 / t + mu1 * d_nu) / f1)
+        d_mu2 = -(mu2 + (1 / t - mu2 * d_nu) / f2)
+
+        # Step as far as keeps μ > 0 and f < 0, then back until the residual (16) falls enough.
+        r_dual, d_dual = mu1 - mu2 - Dx, d_mu1 - d_mu2 + D @ (DT @ d_nu)
+        mu, d_mu, f, d_f = np.r_[mu1, mu2], np.r_[d_mu1, d_mu2], np.r_[f1, f2], np.r_[d_nu, -d_nu]
+        before = np.hypot(lam * norm(r_dual), norm(-mu * f - 1 / t))  # λ evens out the units
+        s = 0.99 / max(0.99, (-d_mu / mu).max(), (-d_f / f).max())
+        while s > 1e-12:
+            r_cent = -(mu + s * d_mu) * (f + s * d_f) - 1 / t
+            after = np.hypot(lam * norm(r_dual + s * d_dual), norm(r_cent))
+            if after <= (1 - DECREASE * s) * before:
+                break
+            s *= BACKTRACK
+        else:
+            break
+        nu, mu1, mu2 = nu + s * d_nu, mu1 + s * d_mu1, mu2 + s * d_mu2
+    return Iterate(x, nu, float(objective), float(gap), n_iter, bool(converged))
