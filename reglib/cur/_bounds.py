@@ -1,17 +1,16 @@
 """How closely Ida et al.'s bounds follow the exact scores: the paper's Figure 1."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from reglib import _checks
-from reglib._checks import Array
-from reglib._result import Result, axes
+from reglib._checks import Array, MatrixLike
+from reglib._result import Axes, Result, axes
 from reglib._threads import one_pool
 from reglib.cur._descent import trace_bounds
 from reglib.cur._matrix import prepare
-from reglib.cur._path import GRID
+from reglib.cur._path import shares
 from reglib.cur._referee import Referee
 
 
@@ -32,7 +31,7 @@ class BoundTrace(Result):
     lower: Array
     lam: float
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the mean and standard deviation of each bound's error, and return the Axes."""
         ax, sweeps = axes(ax), np.arange(1, len(self.scores) + 1)
         for name, bound, style in ("upper", self.upper, ".-"), ("lower", self.lower, "--"):
@@ -56,9 +55,15 @@ class BoundTrace(Result):
 
 @one_pool()
 def bound_trace(
-    X: Any, lam: float, *, settle_first: bool = False, center: bool = False, normalize: bool = True
+    X: MatrixLike,
+    lam: float,
+    *,
+    decades: float = 4,
+    settle_first: bool = False,
+    center: bool = False,
+    normalize: bool = True,
 ) -> BoundTrace:
-    """Follow the paper's grid down to `lam` by Algorithm 2, and record its bounds there.
+    """Follow the grid of `column_path` down to `lam` by Algorithm 2, and record its bounds there.
 
     Algorithm 2 settles the set M first, which usually leaves a single sweep and nothing to watch.
     So at `lam` itself that is done only with `settle_first`.
@@ -70,6 +75,6 @@ def bound_trace(
     True
     """
     X, lam = prepare(X, center, normalize), _checks.number(lam, "lam", positive=True)
-    grid = Referee(X).lambda_max() * GRID
-    upper, scores, lower = trace_bounds(X, np.append(grid[grid > lam], lam), 1e-5, settle_first)
+    grid = Referee(X).lambda_max() * shares(decades)
+    upper, scores, lower = trace_bounds(X, np.append(grid[grid > lam], lam), settle_first)
     return BoundTrace(upper, scores, lower, lam)

@@ -20,10 +20,16 @@ from reglib.cur._newton import Newton
 from reglib.cur._referee import Referee
 from reglib.cur._smooth import evaluator
 
-#: The paper's grid, as shares of λ_max: γ = 4 and Q = 100.
-GRID = 10.0 ** (-4 * np.arange(100) / 99)
 #: The published methods' W is kept up to this many bytes a path. Past it, it is solved for again.
 _KEPT_BYTES = 64e6
+
+
+def shares(decades: float = 4) -> Array:
+    """The paper's grid as shares of λ_max: Q = 100 values over γ `decades`. It prints γ = 4."""
+    return 10.0 ** (-_checks.number(decades, "decades", positive=True) * np.arange(100) / 99)
+
+
+GRID = shares()
 
 
 class _Solved(NamedTuple):
@@ -94,6 +100,8 @@ def column_path(
     lams: Any = None,
     *,
     method: str = "newton",
+    decades: float = 4,
+    warm_start: bool = True,
     center: bool = False,
     normalize: bool = True,
     tol: float | None = None,
@@ -112,10 +120,14 @@ def column_path(
         An n × p matrix. Sparse input is made dense.
     lams
         Values above 0, in any order, which the results keep. The default is the paper's grid: 100
-        values from `lambda_max` down four decades, ending early once every column is in.
+        values from `lambda_max` down `decades`, ending early once every column is in.
     method
         "newton" is by far the fastest, and lets the first of repeated columns stand for them all.
         "ida" is the paper's Algorithm 2, and "origin", "ssr" and "ssr_ws" are its baselines.
+    decades
+        The span of the default grid. The paper's text says 4, and its tables come out with 3.
+    warm_start
+        Whether "origin" starts each λ from the last W, as the paper's counts imply, or from 0.
     center, normalize
         Whether to centre each column, and to scale it to unit norm. The paper's protocol does both.
     tol, max_iter
@@ -137,6 +149,8 @@ def column_path(
     limit = np.inf if time_limit is None else _checks.number(time_limit, "time_limit")
     deadline = time.perf_counter() + limit
     newton = _checks.choice(method, "method", ("newton", *_descent.METHODS)) == "newton"
+    if not warm_start and method != "origin":
+        raise ValueError(f"warm_start=False goes with method='origin', and method is {method!r}.")
     tol = _checks.number((1e-7 if newton else 1e-5) if tol is None else tol, "tol", positive=True)
     max_iter = (500 if newton else 100_000) if max_iter is None else max_iter
     max_iter = _checks.integer(max_iter, "max_iter", 1)
@@ -146,12 +160,14 @@ def column_path(
 
     eligible = distinct(first)
     solver = Newton(X, eligible) if newton else Referee(X)
-    grid = (solver.lambda_max() or 1.0) * GRID if lams is None else checked_grid(lams)
+    grid = (solver.lambda_max() or 1.0) * shares(decades) if lams is None else checked_grid(lams)
     order = np.argsort(-grid, kind="stable")
     if isinstance(solver, Newton):
         results = _by_newton(X, solver, grid[order], tol, max_iter, deadline)
     else:
-        results = _by_descent(X, solver, grid[order], method, tol, max_iter, deadline)
+        options: dict[str, Any] = {"warm_start": warm_start, "tol": tol, "max_iter": max_iter}
+        descend = partial(_descent.descend, X, grid[order], method, **options)
+        results = _by_descent(descend, solver, grid[order], deadline)
 
     solved, timed_out = {}, False
     with tqdm(total=grid.size, unit="λ", disable=not progress) as bar:
@@ -194,6 +210,11 @@ def checked_grid(lams: Any) -> Array:
     return grid
 
 
+def newton_path(X: Array, lams: Array) -> Iterator[_Solved]:
+    """Solve a prepared X at each of the falling `lams`, by Newton's method at its defaults."""
+    return _by_newton(X, Newton(X, distinct(representatives(X))), lams, 1e-7, 500, np.inf)
+
+
 def _by_newton(
     X: Array, solver: Newton, lams: Array, tol: float, max_iter: int, deadline: float
 ) -> Iterator[_Solved]:
@@ -213,9 +234,8 @@ def _rebuild(X: Array, columns: Indices, d: Array) -> Array:
 
 
 def _by_descent(
-    X: Array, referee: Referee, lams: Array, method: str, tol: float, max_iter: int, deadline: float
+    descend: Callable[..., Iterator[Any]], referee: Referee, lams: Array, deadline: float
 ) -> Iterator[_Solved]:
-    descend = partial(_descent.descend, X, lams, method, tol=tol, max_iter=max_iter)
     room = _KEPT_BYTES
     for q, (columns, W, n_updates, converged) in enumerate(descend(deadline=deadline)):
         room -= W.nbytes

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 
-from reglib.cur._descent import _Descent, descend
-from reglib.cur._descent_sweep import Iterate
+from reglib import cur
+from reglib.cur import paper
+from reglib.cur._descent import Descent, descend
+from reglib.cur._descent.sweep import Iterate
 
 METHODS = ["origin", "ssr", "ssr_ws", "ida"]
 # Both forms of the update, each with several blocks to a sweep.
@@ -31,66 +33,21 @@ def objective(X, W, lam):
     return norm(X - X @ W) ** 2 / 2 + lam * norm(W, axis=1).sum()
 
 
-def correlation(X, W, i):
-    """Equation (4)."""
-    return X[:, i] @ (X - X @ W + np.outer(X[:, i], W[i]))
-
-
-def update(X, W, i, lam):
-    """Equation (2)."""
-    z = correlation(X, W, i)
-    W[i] = max(1 - lam / norm(z), 0) * z
-
-
-def settle(X, W, rows, lam):
-    """Lines 2-5 of Algorithm 1, row by row. Returns the number of updates."""
-    count = 0
-    while True:
-        old = W.copy()
-        for i in rows:
-            update(X, W, i, lam)
-        count += len(rows)
-        if norm(W - old) <= 1e-5 * norm(W):
-            return count
-
-
-def algorithm_2(X, lams):
-    """The paper's pseudocode, row by row, with δ computed afresh from its definition."""
-    p = X.shape[1]
-    W, reach = np.zeros((p, p)), norm(X.T @ X, axis=1)
-    lower = reach.copy()
-    for lam in lams:
-        count = settle(X, W, np.flatnonzero(lower > lam), lam)
-        while True:
-            old, scores = W.copy(), [norm(correlation(X, W, i)) for i in range(p)]
-            for i in range(p):
-                slack = norm(W[i] - old[i]) + reach[i] * norm(W - old)
-                lower[i] = scores[i] - slack
-                if scores[i] + slack <= lam:
-                    W[i] = 0
-                else:
-                    update(X, W, i, lam)
-                    count += 1
-            if norm(W - old) <= 1e-5 * norm(W):
-                break
-        yield W.copy(), count
-
-
+@pytest.mark.parametrize("warm_start", [True, False])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_origin_has_the_iterates_of_algorithm_1(shape):
+def test_origin_has_the_iterates_of_algorithm_1(shape, warm_start):
     X, lams = problem(shape)
-    for lam, (rows, values, n_updates, converged) in zip(
-        lams[1:], descend(X, lams[1:], "origin"), strict=True
-    ):
-        W = np.zeros((shape[1],) * 2)
-        assert (n_updates, converged) == (settle(X, W, range(shape[1]), lam), True)
-        np.testing.assert_allclose(dense(X, rows, values), W, atol=1e-12)
+    path, W = cur.column_path(X, lams[1:], method="origin", warm_start=warm_start), None
+    for q, lam in enumerate(lams[1:]):
+        W, count = paper.algorithm_1(X, lam, W if warm_start else None)
+        assert path.updates[q] == count
+        np.testing.assert_allclose(path.weights(q), W, atol=1e-12)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_ida_has_the_iterates_of_algorithm_2(shape):
     X, lams = problem(shape)
-    pairs = zip(descend(X, lams[1:], "ida"), algorithm_2(X, lams[1:]), strict=True)
+    pairs = zip(descend(X, lams[1:], "ida"), paper.algorithm_2(X, lams[1:]), strict=True)
     for (rows, values, n_updates, _), (W, count) in pairs:
         assert n_updates == count
         np.testing.assert_allclose(dense(X, rows, values), W, atol=1e-12)
@@ -159,10 +116,13 @@ def test_the_set_m_can_hold_rows_that_are_zero_at_the_optimum():
 @pytest.mark.parametrize("method", ["ssr", "ssr_ws"])
 def test_the_kkt_recheck_restores_rows_that_the_strong_rule_drops(method):
     X, lams = problem((40, 30))
-    descent = _Descent(X, tol=1e-9, max_iter=10_000, deadline=np.inf)
-    descent.last_lam = lams[3]
-    descent.last_scores[::2] = 0  # the rule seldom errs by itself
-    assert getattr(descent, method)(lams[4])
+    descent = Descent(X, method, tol=1e-9)
+    descent.lam = lams[3]
+    descent.scores[::2] = 0  # the rule seldom errs by itself
+    descent.start(lams[4])
+    while not descent.sweep():
+        pass
+    assert descent.converged
     rows, values = descent.W.nonzero_rows()
     assert (rows % 2 == 0).any()
     assert norm(X.T @ (X - X[:, rows] @ values), axis=1).max() <= lams[4] * (1 + 1e-6)
@@ -196,3 +156,27 @@ def test_a_wide_matrix_needs_no_p_by_p_array():
 def test_what_cannot_fit_is_refused():
     with pytest.raises(ValueError, match="GB of memory"):
         next(descend(np.broadcast_to(1.0, (10**7, 10**6)), [1.0], "origin"))
+
+
+def test_the_bounds_of_algorithm_2_are_those_of_the_trace():
+    X, lams = problem((12, 8))
+    seen = []
+
+    def watch(i, lower, upper, W):
+        seen.append((upper, norm(paper.z(X, W, i)), lower))
+
+    lam = lams[0] * 0.92  # the first λ below the top of the grid, so both start from W = 0
+    list(paper.algorithm_2(X, [lam], use_M=False, watch=watch))
+    trace = cur.bound_trace(X, lam)
+    np.testing.assert_allclose(
+        np.reshape([trace.upper, trace.scores, trace.lower], (3, -1)).T, seen, atol=1e-12
+    )
+
+
+def test_the_grid_spans_the_decades_asked_for_and_four_by_default():
+    X, _ = problem((9, 40))
+    for options, span in ({}, 1e-4), ({"decades": 3}, 1e-3):
+        lams = cur.column_path(X, max_columns=5, **options).lams
+        assert lams[1] / lams[0] == pytest.approx(span ** (1 / 99))
+    with pytest.raises(ValueError, match="goes with method='origin'"):
+        cur.column_path(X, warm_start=False)

@@ -5,6 +5,9 @@ their correlations with the residual as it stood before the block, and each row 
 those that moved before it. The iterates are those of the row-by-row algorithm.
 """
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from reglib._checks import Array, Indices, fits_in_memory
@@ -59,6 +62,26 @@ class Iterate:
         self._slots[:] = -1
         self._count = 0
 
+    def state(self) -> dict[str, Any]:
+        """What has changed since W was zero, for `restore`."""
+        stored = slice(self._count)
+        return {
+            "packed": self._packed[stored],
+            "sizes": self._sizes[stored],
+            "members": self._members[stored],
+            "residual": self._residual,
+            "n_updates": self.n_updates,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take up the `state` of an iterate on the same X."""
+        self.reset()
+        count = self._count = len(state["members"])
+        self._packed[:count], self._sizes[:count] = state["packed"], state["sizes"]
+        self._members[:count], self._residual[:] = state["members"], state["residual"]
+        self._slots[state["members"]] = np.arange(count)
+        self.n_updates = int(state["n_updates"])
+
     def is_nonzero(self) -> np.ndarray:
         """Whether each row of W is nonzero."""
         return self._slots >= 0
@@ -75,7 +98,7 @@ class Iterate:
 
     def scores(self, rows: Indices) -> Array:
         """The exact scores K_i = ‖z_i‖ of `rows`, by matrix product."""
-        return _scores(self._state(), self._count, rows)
+        return _scores(self._arrays(), self._count, rows)
 
     def sweep(self, rows: Indices, lam: float, tol: float, scores: Array | None = None) -> bool:
         """Update `rows` in order, and say whether that moved W by at most `tol` ‖W‖_F.
@@ -84,12 +107,12 @@ class Iterate:
         """
         bounds = (self._never if scores is None else scores, self.reach, self.drifts, self.seen)
         self._count, updates, moved = _sweep(
-            self._state(), self._count, rows, lam * _TIE, lam, bounds, self._block
+            self._arrays(), self._count, rows, lam * _TIE, lam, bounds, self._block
         )
         self.n_updates += updates
         return bool(moved <= tol * tol * self._sizes[: self._count].sum())
 
-    def _state(self) -> tuple:
+    def _arrays(self) -> tuple:
         return (
             self._factor,
             self._residual,
