@@ -94,6 +94,16 @@ def can_limit_blas() -> bool:
     return bool(_libraries()) and "accelerate" not in name.lower()
 
 
+def describe_blas() -> str:
+    """The BLAS libraries in use, for a record of timings."""
+    if not can_limit_blas():
+        return "a BLAS on which thread limits were not enforced"
+    found = (library.info() for library in _libraries())
+    return ", ".join(
+        sorted({f"{i['internal_api']} {i.get('architecture', '')}".strip() for i in found})
+    )
+
+
 @functools.cache
 def _libraries() -> list[Any]:
     return ThreadpoolController().select(user_api="blas").lib_controllers

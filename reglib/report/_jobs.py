@@ -1,19 +1,11 @@
-"""The cells of Ida et al.'s experiments, and how one is measured."""
+"""The cells of Ida et al.'s experiments, and the protocols that they are run under."""
 
 import functools
-import tempfile
-import warnings
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
-from reglib import _checks, cur, datasets
+from reglib import _checks, datasets
 from reglib._checks import Array
-from reglib.report.records import record, timed
 
 METHODS = ("newton", "ida", "ssr_ws", "ssr", "origin")
 GENES = ("gordon", "ramaswamy")
@@ -51,6 +43,28 @@ class Cell:
         return f"{self.data}{size}_{self.method}"
 
 
+@dataclass(frozen=True)
+class Protocol:
+    """How a cell is run: the span of the grid, and whether origin starts from the last λ's W.
+
+    The defaults are what we infer that the authors ran. Their text gives four decades.
+    """
+
+    decades: float = 3
+    warm_start: bool = True
+
+    def __post_init__(self) -> None:
+        _checks.number(self.decades, "decades", positive=True)
+
+    @property
+    def name(self) -> str:
+        """What a record calls it, such as ``3-decades-warm``."""
+        return f"{self.decades:g}-decades-{'warm' if self.warm_start else 'cold'}"
+
+
+INFERRED = Protocol()
+
+
 def cells(genes: str = "gordon") -> list[Cell]:
     """Every cell of Tables 1-3 and Figure 2, the cheapest problems first."""
     _checks.choice(genes, "genes", GENES)
@@ -61,51 +75,6 @@ def cells(genes: str = "gordon") -> list[Cell]:
         *((data, None) for data in ("colon-cancer", "bioresponse")),
     ]
     return [Cell(data, method, n_columns) for data, n_columns in problems for method in METHODS]
-
-
-def measure(cell: Cell, budget: float | None = None) -> dict[str, Any]:
-    """Run `cell` on one BLAS thread, for about `budget` seconds at most.
-
-    Returns the cell's fields, ``budget``, ``finished``, ``converged`` and ``seconds``, and how far
-    it got: ``n_lams`` solved, their ``n_updates``, and at the last of them ``lam``, ``n_selected``,
-    ``objective`` and ``gap``. The time includes centring, scaling and the gaps, but not loading.
-    """
-    X, wanted = _matrix(cell.data), None
-    if cell.n_columns:
-        sample = np.random.default_rng(0).permutation(X.shape[1])[: cell.n_columns]
-        X, wanted = X[:, np.sort(sample)], max(cell.n_columns // 100, 1)
-    solve = functools.partial(cur.column_path, method=cell.method, center=True)
-    solve(X[:20, :10], max_columns=3)  # compiles, and loads every BLAS that is to be limited
-    with threadpool_limits(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", _checks.ConvergenceWarning)  # the row says so
-        seconds, path = timed(lambda: solve(X, max_columns=wanted, time_limit=budget))
-    solved = path.lams.size > 0
-    return asdict(cell) | {
-        "budget": budget,
-        "finished": not path.timed_out,
-        "converged": path.converged,
-        "seconds": seconds,
-        "n_lams": path.lams.size,
-        "n_updates": path.n_updates,
-        "lam": float(path.lams[-1]) if solved else None,
-        "n_selected": path.columns[-1].size if solved else 0,
-        "objective": float(path.objectives[-1]) if solved else None,
-        "gap": float(path.gaps[-1]) if solved else None,
-    }
-
-
-def job(cell: Cell, budget: float) -> str | datasets.DataUnavailable:
-    """The text of the cell's record, or the reason that its data cannot be had.
-
-    The record is made where the job ran, so that it names that machine, and travels as text, so
-    that a worker needs no disk in common with the client.
-    """
-    try:
-        row = measure(cell, budget)
-    except datasets.DataUnavailable as error:
-        return error
-    with tempfile.TemporaryDirectory() as folder:
-        return record(cell.name, [row], folder=Path(folder)).read_text(encoding="utf-8")
 
 
 @functools.lru_cache(maxsize=2)

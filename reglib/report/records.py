@@ -4,6 +4,7 @@ import datetime
 import json
 import os
 import platform
+import re
 import subprocess
 import time
 from collections.abc import Callable
@@ -12,9 +13,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from reglib._files import IN_CHECKOUT, ROOT, replacing
+from reglib._threads import describe_blas
 
 RESULTS = ROOT / "data" / "results"
-FORMAT = 1
+#: Format 2 adds ``blas``, and a row of the CUR experiments names its protocol. Both formats open.
+FORMAT = 2
 
 T = TypeVar("T")
 
@@ -36,33 +39,45 @@ def record(
     name: str, rows: list[dict[str, Any]], *, folder: Path = RESULTS, peers: tuple[str, ...] = ()
 ) -> Path:
     """Write `rows` to `folder`/`name`.json in one step, with the versions of `peers`."""
+    file = Path(folder) / f"{name}.json"
+    with replacing(file) as scratch:
+        scratch.write_text(record_text(rows, peers), encoding="utf-8")
+    return file
+
+
+def record_text(rows: list[dict[str, Any]], peers: tuple[str, ...] = ()) -> str:
+    """What `record` writes."""
     packages = ("reglib", "numpy", "scipy", "numba", *peers)
     content = {
         "format": FORMAT,
         "date": datetime.date.today().isoformat(),
         "commit": _commit(),
         "hardware": _hardware(),
+        "blas": describe_blas(),
         "versions": {"python": platform.python_version()}
         | {package: metadata.version(package) for package in packages},
         "rows": rows,
     }
-    file = Path(folder) / f"{name}.json"
     text = json.dumps(content, indent=1, ensure_ascii=False, default=lambda array: array.tolist())
-    with replacing(file) as scratch:
-        scratch.write_text(text + "\n", encoding="utf-8")
-    return file
+    # A list of numbers goes on one line. No line break can fall inside a JSON string.
+    return re.sub(r"\n +(?=[-\d])|(?<=\d)\n +(?=\])", "", text) + "\n"
 
 
 def recorded(name: str, *, folder: Path = RESULTS) -> dict[str, Any]:
-    """What `record` stored: ``rows``, ``date``, ``commit``, ``hardware`` and ``versions``."""
+    """What `record` stored: ``rows``, ``date``, ``commit``, ``hardware`` and ``versions``.
+
+    From format 2 on, ``blas`` names the library, and says if thread limits were not enforced.
+    """
     file = Path(folder) / f"{name}.json"
     try:
         content = json.loads(file.read_text(encoding="utf-8"))
         found = content["format"]
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{file} is not a recorded result. Delete it and run again.") from None
-    if found != FORMAT:
-        raise ValueError(f"{file} has format {found}; this reglib reads {FORMAT}. Upgrade reglib.")
+    if found not in range(1, FORMAT + 1):
+        raise ValueError(
+            f"{file} has format {found}, and this reglib reads up to {FORMAT}. Upgrade it."
+        )
     return content
 
 

@@ -16,7 +16,7 @@ def test_round_trip(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("{", "not a recorded result"), (json.dumps({"format": 2}), "format 2")]
+    ("text", "message"), [("{", "not a recorded result"), (json.dumps({"format": 3}), "format 3")]
 )
 def test_unreadable_records(tmp_path, text, message):
     (tmp_path / "run.json").write_text(text)
