@@ -1,20 +1,20 @@
 """Basis expansions, and penalised density estimation: §5 of Rosset (2004)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
 from reglib import _checks
 from reglib._checks import Array
-from reglib._result import Result, axes
+from reglib._result import Axes, Result, axes
 from reglib.path._losses import from_parts
 from reglib.path._results import Path
 from reglib.path._solve import solve
 
 
-def spline_basis(x: Any, n_basis: int = 10, *, support: Any = None) -> Array:
+def spline_basis(x: ArrayLike, n_basis: int = 10, *, support: ArrayLike | None = None) -> Array:
     """`n_basis` cubic B-splines at `x`, as columns, with even knots across `support`.
 
     Pass them as X to fit a curve. `support` is (low, high), by default the range of `x`: give the
@@ -50,13 +50,13 @@ class DensityPath(Result):
     support: tuple[float, float]
     _path: Path
 
-    def predict(self, x: Any, lam: float) -> Array:
+    def predict(self, x: ArrayLike, lam: float) -> Array:
         """The density at the points `x`, for any λ."""
         x, (low, high) = _checks.vector(np.atleast_1d(x), "x"), self.support
         logs = self._path.predict(_features(x, self._path.coefs.shape[1] + 1, self.support), lam)
         return np.where((low <= x) & (x <= high), np.exp(logs) / (high - low), 0.0)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density at up to four values of λ, and return the Axes."""
         ax, x = axes(ax), np.linspace(*self.support, 400)
         for lam in self.lams[np.unique(np.linspace(0, self.lams.size - 1, 4).astype(int))]:
@@ -72,12 +72,12 @@ class DensityPath(Result):
 
 
 def density(
-    x: Any,
-    lams: Any = None,
+    x: ArrayLike,
+    lams: ArrayLike | None = None,
     *,
     penalty: str = "l2",
     n_basis: int = 30,
-    support: Any = None,
+    support: ArrayLike | None = None,
     tol: float = 1e-6,
 ) -> DensityPath:
     """Estimate the density f of the sample `x` by minimising −Σ log f(x_i) + λ J.
@@ -129,7 +129,7 @@ def _features(x: Array, n_basis: int, support: tuple[float, float]) -> Array:
     return spline_basis(x, n_basis, support=support) @ np.column_stack([at, at**2, wiggles])
 
 
-def _support(support: Any) -> tuple[float, float]:
+def _support(support: ArrayLike) -> tuple[float, float]:
     low, high = _checks.vector(support, "support", length=2).tolist()
     if low >= high:
         raise ValueError(f"The support runs from {low:g} to {high:g}. Pass a wider support.")

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reglib import _checks
 from reglib._checks import Array
@@ -70,9 +71,10 @@ LOSSES = {
 CLASSIFYING = {"logistic": 1.0, "exponential": 2.0}
 
 
-def encode(y: Any, name: str, n: int) -> tuple[Array, np.ndarray | None]:
+def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     """`y` as the loss `name` takes it, and the labels that became −1 and +1, if any."""
     if name not in CLASSIFYING:
+        refuse_categories(y, "y", "Use loss='logistic' for two classes")
         values = _checks.vector(y, "y", length=n).copy()
         if name == "poisson" and values.min() < 0:
             raise ValueError(f"y contains {values.min():g}. Pass counts, or use loss='squared'.")
@@ -81,8 +83,12 @@ def encode(y: Any, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     if labels.shape != (n,):
         raise ValueError(f"y has shape {labels.shape}. Pass {n} labels, one for each row of X.")
     if labels.dtype.kind == "f":
-        _checks.floats(y, "y")
+        _checks.floats(labels, "y")
     try:
+        # NumPy turns a NaN in a list of text into "nan". pandas' NA raises when it is compared.
+        raw = np.asarray(y, dtype=object) if labels.dtype.kind in "SU" else labels
+        if np.ma.is_masked(y) or (raw != raw).any():
+            raise TypeError
         classes, codes = np.unique(labels, return_inverse=True)
     except TypeError:
         raise ValueError(
@@ -97,18 +103,30 @@ def encode(y: Any, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     return 2.0 * codes - 1, classes
 
 
-def best_constant(name: str, y: Array, w: Array) -> float:
-    """The η that minimises a named loss on its own, or 0 as a start for any other."""
-    mean = float(np.average(y, weights=w))
+def refuse_categories(values: Any, name: str, cure: str) -> None:
+    """Raise if `values` is a pandas Categorical, unless it is an indicator already."""
+    levels = getattr(getattr(values, "dtype", None), "categories", None)
+    if levels is not None and not set(levels) <= {0, 1}:
+        raise ValueError(
+            f"{name} is a Categorical, whose levels are not amounts. {cure}, "
+            "or convert it with astype(float) if they are."
+        )
+
+
+def best_constant(name: str, y: Array, w: Array, offset: Array) -> float:
+    """The b that minimises a named loss at η = b + `offset`, or a start from which to find it."""
+    y, w, offset = y[w > 0], w[w > 0], offset[w > 0]
+    mean, shift = np.average([y, offset], weights=w, axis=1)
     if name in CLASSIFYING:
-        if np.ptp(y[w > 0]) == 0:
+        if np.ptp(y) == 0:
             raise ValueError("weights is 0 for every row of one class. Give both classes weight.")
-        return float(np.log(w[y > 0].sum() / w[y < 0].sum()) / CLASSIFYING[name])
+        return float(np.log(w[y > 0].sum() / w[y < 0].sum()) / CLASSIFYING[name] - shift)
     if name == "poisson":
         if mean == 0:
             raise ValueError("y is all zero, so its log-mean is not finite. Pass a count above 0.")
-        return float(np.log(mean))
-    return mean if name == "squared" else 0.0
+        top = offset.max()
+        return float(np.log(mean / np.average(np.exp(offset - top), weights=w)) - top)
+    return float(mean - shift if name == "squared" else -shift)
 
 
 def saturated(name: str, y: Array, eta: Array) -> np.ndarray:

@@ -3,45 +3,49 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
 from reglib import _checks
-from reglib._checks import Array
+from reglib._checks import Array, Indices, MatrixLike
 from reglib._result import is_pandas
-from reglib.path._losses import LOSSES, Loss, best_constant, encode
-from reglib.path._quadratic import streamed
+from reglib.path._losses import LOSSES, Loss, best_constant, encode, refuse_categories, saturated
+from reglib.path._newton import Objective, streamed
 
 PENALTIES = ("l1", "l2", "elastic_net", "kernel")
+_INDICATORS = "Give each level a column, with datasets.as_features or pandas.get_dummies"
 
 
-class Problem:
-    """Σ w loss(y, Aθ) + λ Σ (l1 |θ| + l2 θ²).
+class Problem(Objective):
+    """The `Objective` of the arguments of `solve`, and the way back to the units of X.
 
-    θ_0 is the intercept, whose column of A is ones, or zeros if there is none. Dense columns are
-    centred if there is an intercept, which conditions the Hessian and changes no solution.
+    Dense columns are centred if there is an intercept, which conditions the Hessian and changes no
+    solution. With `prune`, the empty columns of a sparse X are left out.
     """
 
-    A: Any
+    _columns: Indices | None = None
 
     def __init__(
         self,
-        X: Any,
-        y: Any,
+        X: MatrixLike,
+        y: ArrayLike,
+        prune: bool = False,
+        /,
         *,
         loss: str | Loss = "logistic",
         penalty: str = "l1",
         l1_ratio: float | None = None,
-        weights: Any = None,
-        penalty_factors: Any = None,
+        weights: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        penalty_factors: ArrayLike | None = None,
         intercept: bool = True,
         standardize: bool = False,
     ) -> None:
-        self.names = list(X.columns) if is_pandas(X) and X.ndim == 2 else None
+        y, weights, offset, penalty_factors = by_label(X, y, weights, offset, penalty_factors)
+        self.names = list(labels(X, 1)) if labels(X, 1) is not None else None
         kernel = _checks.choice(penalty, "penalty", PENALTIES) == "kernel"
-        X = _checks.matrix(X, "X", keep_sparse=not kernel)
-        n, self.width = X.shape
-        if sparse.issparse(X) and 3 * X.nnz > n * self.width:
-            X = X.toarray()
+        A = _checks.matrix(X, "X", keep_sparse=not kernel)
+        n, self.width = A.shape
         if n < 2:
             raise ValueError("X has too few rows: 1. Pass at least 2 observations.")
         self.name = "custom" if isinstance(loss, Loss) else _checks.choice(loss, "loss", LOSSES)
@@ -52,29 +56,38 @@ class Problem:
             self.w = _checks.non_negative(weights, "weights", length=n).copy()
             if not self.w.any():
                 raise ValueError("weights is all zero. Give some rows a weight above 0.")
-        self.intercept = bool(intercept)
-        self.start = best_constant(self.name, self.y, self.w) if intercept else 0.0
+        if offset is not None:
+            self.baseline = as_offset(offset, n)
+        self.intercept, self.start = bool(intercept), 0.0
+        if intercept:
+            self.start = best_constant(self.name, self.y, self.w, self.link(np.zeros(n)))
         self._check_loss()
 
         self._roots: tuple[Array, Array] | None = None
         if kernel:
             if standardize or penalty_factors is not None:
                 raise ValueError("penalty='kernel' takes no standardize or penalty_factors.")
-            self._roots = _kernel_roots(X)
-            X = self._roots[0] * self._roots[1]
-        factors = np.ones(X.shape[1])
+            self._roots = _kernel_roots(A)
+            A = self._roots[0] * self._roots[1]
+        factors = np.ones(A.shape[1])
         if penalty_factors is not None:
             factors = _checks.non_negative(penalty_factors, "penalty_factors", length=self.width)
+        if prune and sparse.issparse(A) and A.nnz:
+            self._columns = np.flatnonzero(np.diff(A.indptr))
+            A, factors = A[:, self._columns], factors[self._columns]
+        if sparse.issparse(A) and 3 * A.nnz > n * A.shape[1]:
+            A = A.toarray()
         ratio = _l1_ratio(penalty, l1_ratio)
         self.l1, self.l2 = np.append(0.0, ratio * factors), np.append(0.0, (1 - ratio) * factors)
         self.free = (self.l1 == 0) & (self.l2 == 0)
-        self._lay_out(X, bool(standardize))
+        self._lay_out(A, bool(standardize))
         rows = self.w > 0
         if not rows.all():  # so that their loss cannot overflow
             self.A, self.y, self.w = self.A[rows], self.y[rows], self.w[rows]
+            self.baseline = None if self.baseline is None else self.baseline[rows]
 
     def _check_loss(self) -> None:
-        eta = np.full(self.y.size, self.start)
+        eta = self.link(np.full(self.y.size, self.start))
         for part in ("value", "derivative", "second_derivative"):
             _checks.vector(getattr(self.loss, part)(self.y, eta), f"loss.{part}", length=eta.size)
 
@@ -108,12 +121,17 @@ class Problem:
         self.offsets = np.append(0.0, (self.centres - stated) / self.scales)
         self.offsets[0] = -1 + (1.0 if standardize else min(largest, 1.0) or 1.0)
 
-    def to_user(self, thetas: Array) -> tuple[Array, Array]:
+    def to_user(self, thetas: Array | sparse.csr_array) -> tuple[sparse.csr_array, Array]:
         """The coefficients and the intercepts of `thetas`, one row each, in the units of X."""
-        coefs = thetas[:, 1:] / self.scales
-        intercepts = thetas[:, 0] - coefs @ self.centres
+        rows = sparse.csr_array(thetas)
+        coefs = rows[:, 1:]
+        coefs.data /= self.scales[coefs.indices]
+        intercepts = rows[:, :1].toarray()[:, 0] - coefs @ self.centres
         if self._roots is not None:
-            coefs = coefs / self._roots[1] @ self._roots[0].T
+            coefs = sparse.csr_array(coefs.toarray() / self._roots[1] @ self._roots[0].T)
+        if self._columns is not None:
+            parts = coefs.data, self._columns[coefs.indices], coefs.indptr
+            coefs = sparse.csr_array(parts, shape=(intercepts.size, self.width))
         return coefs, intercepts
 
     def from_user(self, coef: Array, intercept: float) -> Array:
@@ -121,19 +139,48 @@ class Problem:
             coef = coef @ self._roots[0] * self._roots[1]
         return np.append(intercept + coef @ self.centres, coef * self.scales)
 
-    def gradient(self, eta: Array) -> Array:
-        """The gradient in θ of the summed loss, where Aθ is `eta`."""
-        return (self.w * self.loss.derivative(self.y, eta)) @ self.A
+    def refuse_unbounded(self, eta: Array, columns: np.ndarray, cure: str) -> None:
+        """Raise if some mix of the unpenalised `columns` moves only rows that it has saturated."""
+        flat = saturated(self.name, self.y, self.link(eta))
+        if not flat.any() or not columns[1:].any():
+            return
+        A = _checks.matrix(self.A[:, np.flatnonzero(columns)], "X")
+        A = A / np.maximum(np.abs(A).max(axis=0), 1e-300)
+        if flat.all() or np.linalg.matrix_rank(A[~flat]) < np.linalg.matrix_rank(A):
+            what = "zero counts are" if self.name == "poisson" else "classes are"
+            raise ValueError(
+                f"The {what} separable by features of X that carry no penalty, wholly or in part, "
+                f"so the coefficients have no finite optimum. {cure}"
+            )
 
-    def curvature(self, eta: Array) -> Array:
-        """Each row's weighted second derivative, kept just above 0."""
-        values = self.w * self.loss.second_derivative(self.y, eta)
-        return np.maximum(values, 1e-14 * values.max() if values.max() > 0 else self.w)
 
-    def value(self, eta: Array, theta: Array, lam: float, among: Any = slice(None)) -> float:
-        """The objective, where `theta` covers the coordinates `among`."""
-        penalty = self.l1[among] @ np.abs(theta) + self.l2[among] @ theta**2
-        return float(self.w @ self.loss.value(self.y, eta) + lam * penalty)
+def labels(values: Any, axis: int) -> Any:
+    """The index (`axis` 0) or the columns (1) of a pandas object, or None."""
+    return values.axes[axis] if is_pandas(values) and axis < values.ndim else None
+
+
+def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[Any, Any, Any, Any]:
+    """The last four, with each Series in the order of the rows, or the columns, of X.
+
+    If X has no labels, the first Series gives the rows theirs. Categories are refused as numbers.
+    """
+    if labels(X, 1) is not None:
+        for j in np.flatnonzero([dtype == "category" for dtype in X.dtypes]):
+            refuse_categories(X.iloc[:, j], f"Column {X.columns[j]!r} of X", _INDICATORS)
+    rows = next((part.index for part in (X, y, weights, offset) if is_pandas(part)), None)
+    return (
+        _checks.aligned(y, rows, "y"),
+        _checks.aligned(weights, rows, "weights"),
+        _checks.aligned(offset, rows, "offset"),
+        _checks.aligned(factors, labels(X, 1), "penalty_factors"),
+    )
+
+
+def as_offset(offset: ArrayLike, n: int) -> Array:
+    """An offset for each of `n` rows, from as many numbers or from one."""
+    return _checks.vector(
+        [offset] * n if np.ndim(offset) == 0 else offset, "offset", length=n
+    ).copy()
 
 
 def _spread(variances: Array, means: Array, rounding: Any) -> Array:

@@ -1,16 +1,26 @@
 """The objective and the KKT residual of any proposed coefficients. No solver is called here."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 from reglib import _checks
-from reglib._checks import Array
+from reglib._checks import Array, MatrixLike
 from reglib.path._problem import Problem
 
 
-def objective(X: Any, y: Any, coefs: Any, intercepts: Any, lams: Any, **options: Any) -> Any:
-    """Σ w loss(y, b + x·β) + λ J(β), for one model or for a path with one row per λ.
+def objective(
+    X: MatrixLike,
+    y: ArrayLike,
+    coefs: MatrixLike,
+    intercepts: ArrayLike,
+    lams: ArrayLike,
+    **options: Any,
+) -> float | Array:
+    """Σ w loss(y, offset + b + x·β) + λ J(β), for one model or for a path with one row per λ.
 
     `options` are those of `solve` that state the problem.
 
@@ -25,7 +35,14 @@ def objective(X: Any, y: Any, coefs: Any, intercepts: Any, lams: Any, **options:
     return values[0] if np.ndim(lams) == 0 else np.array(values)
 
 
-def kkt_residual(X: Any, y: Any, coefs: Any, intercepts: Any, lams: Any, **options: Any) -> Any:
+def kkt_residual(
+    X: MatrixLike,
+    y: ArrayLike,
+    coefs: MatrixLike,
+    intercepts: ArrayLike,
+    lams: ArrayLike,
+    **options: Any,
+) -> float | Array:
     """The largest breach of the optimality conditions, over λ > 0. Arguments as in `objective`.
 
     With g the gradient of all that is smooth, a coefficient's breach is |g_j + λ sgn β_j|, or the
@@ -48,12 +65,16 @@ def kkt_residual(X: Any, y: Any, coefs: Any, intercepts: Any, lams: Any, **optio
     return values[0] if np.ndim(lams) == 0 else np.array(values)
 
 
-def _points(problem: Problem, coefs: Any, intercepts: Any, lams: Any) -> list[tuple[Array, float]]:
+def _points(
+    problem: Problem, coefs: Any, intercepts: Any, lams: Any
+) -> Iterator[tuple[Array, float]]:
     lams = _checks.non_negative(np.atleast_1d(lams), "lams")
     intercepts = _checks.vector(np.atleast_1d(intercepts), "intercepts", length=lams.size)
-    coefs = _checks.matrix(np.atleast_2d(coefs), "coefs")
+    coefs = coefs if sparse.issparse(coefs) else np.atleast_2d(coefs)
+    coefs = sparse.csr_array(_checks.matrix(coefs, "coefs", keep_sparse=True))
     if coefs.shape != (lams.size, problem.width):
         raise ValueError(f"coefs has shape {coefs.shape}. Pass {(lams.size, problem.width)}.")
     if intercepts.any() and not problem.intercept:
         raise ValueError("intercepts is not zero. Pass zeros, or leave out intercept=False.")
-    return list(zip(map(problem.from_user, coefs, intercepts), lams, strict=True))
+    for q, lam in enumerate(lams):
+        yield problem.from_user(coefs[q : q + 1].toarray()[0], intercepts[q]), lam

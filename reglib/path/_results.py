@@ -1,16 +1,20 @@
 """What the path solvers return."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.special import expit
 
 from reglib import _checks
-from reglib._checks import Array
-from reglib._result import Result, as_label, axes, is_pandas
+from reglib._checks import Array, MatrixLike
+from reglib._result import Axes, Result, as_label, axes
 from reglib.path._losses import CLASSIFYING
+from reglib.path._problem import as_offset, labels
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,34 +36,49 @@ class Fit(Result):
     intercept: float
     kkt: float
     converged: bool
-    classes: Any
+    classes: np.ndarray | None
     names: list[Any] | None
     _loss: str
+    _offset: bool = False
 
-    def predict(self, X: Any, kind: str = "response") -> np.ndarray:
+    def predict(
+        self, X: MatrixLike, kind: str = "response", *, offset: ArrayLike | None = None
+    ) -> np.ndarray:
         """Predict for the rows of `X`, or of a kernel matrix against the training rows.
 
         `kind` is "link" for η; "response" for the probability of the second label, the Poisson
-        mean, or η for other losses; or "label" for the likelier label.
+        mean, or η for other losses; or "label" for the likelier label. A model fitted with an
+        `offset` needs one here: 0 gives a rate per unit of exposure. A DataFrame's columns are
+        taken by name.
         """
         _checks.choice(
             kind, "kind", ("response", "link", "label")[: 2 + (self.classes is not None)]
         )
-        if self.names is not None and is_pandas(X) and X.ndim == 2 and list(X) != self.names:
+        if self._offset and offset is None:
             raise ValueError(
-                "X has other columns than the fit, or another order. Pass X[fit.names]."
+                "This model was fitted with an offset. Pass offset= for these rows, "
+                "or offset=0 to predict without it."
             )
-        X = _checks.matrix(X, "X", keep_sparse=True)
-        if X.shape[1] != self.coef.size:
-            raise ValueError(f"X has {X.shape[1]} columns. Pass {self.coef.size}, as in the fit.")
-        eta = X @ self.coef + self.intercept
-        if kind == "label":
+        A = _checks.matrix(self._by_name(X), "X", keep_sparse=True)
+        if A.shape[1] != self.coef.size:
+            raise ValueError(f"X has {A.shape[1]} columns. Pass {self.coef.size}, as in the fit.")
+        eta = A @ self.coef + self.intercept
+        if offset is not None:
+            eta += as_offset(_checks.aligned(offset, labels(X, 0), "offset"), eta.size)
+        if kind == "label" and self.classes is not None:
             return self.classes[(eta > 0).astype(np.intp)]
         if kind == "response" and self._loss in CLASSIFYING:
             return expit(CLASSIFYING[self._loss] * eta)
         return np.exp(eta) if kind == "response" and self._loss == "poisson" else eta
 
-    def plot(self, ax: Any = None) -> Any:
+    def _by_name(self, X: Any) -> Any:
+        if self.names is None or labels(X, 1) is None or list(X) == self.names:
+            return X
+        if absent := [name for name in self.names if name not in X.columns]:
+            raise ValueError(f"X has no column {absent[0]!r}. Pass all those in the fit's names.")
+        return X[self.names]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the 20 largest coefficients as bars, and return the Axes."""
         ax, shown = axes(ax), _largest(self.coef, 20)[::-1]
         ax.barh(range(shown.size), self.coef[shown], tick_label=[_name(self, j) for j in shown])
@@ -75,14 +94,34 @@ class Fit(Result):
         }
 
 
+class _TwoForms(Result):
+    """A path's coefficients, given dense or sparse. The other form is made when it is asked for."""
+
+    def __post_init__(self) -> None:
+        if sparse.issparse(self.coefs):
+            vars(self)["sparse_coefs"] = vars(self).pop("coefs")
+
+    @cached_property
+    def coefs(self) -> Array:
+        size = 8.0 * np.prod(self.sparse_coefs.shape, dtype=float)
+        _checks.fits_in_memory(size, "The dense array coefs", "Use sparse_coefs, or at(lam).coef.")
+        return self.sparse_coefs.toarray()
+
+    @cached_property
+    def sparse_coefs(self) -> sparse.csr_array:
+        return sparse.csr_array(self.coefs)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
-class Path(Result):
+class Path(_TwoForms):
     """Models along a grid of λ.
 
     Attributes
     ----------
     lams, coefs, intercepts
         The grid, and for each λ a row of coefficients and an intercept, in the units of X.
+    sparse_coefs
+        `coefs` as a sparse array, for a very wide X. The dense one is made only when it is read.
     kkt
         For each λ, the largest breach of the optimality conditions, relative to λ.
     n_iter, converged
@@ -92,12 +131,12 @@ class Path(Result):
     """
 
     lams: Array
-    coefs: Array
+    coefs: Array = field()
     intercepts: Array
     kkt: Array
     n_iter: int
     converged: bool
-    classes: Any
+    classes: np.ndarray | None
     names: list[Any] | None
     _fit: Callable[[float], Fit]
 
@@ -105,28 +144,31 @@ class Path(Result):
         """The model at any λ. Off the grid it is solved for, and never interpolated."""
         return self._fit(_checks.number(lam, "lam"))
 
-    def predict(self, X: Any, lam: float, kind: str = "response") -> np.ndarray:
+    def predict(
+        self, X: MatrixLike, lam: float, kind: str = "response", *, offset: ArrayLike | None = None
+    ) -> np.ndarray:
         """`Fit.predict` at any λ."""
-        return self.at(lam).predict(X, kind)
+        return self.at(lam).predict(X, kind, offset=offset)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the coefficients against λ, naming the six largest, and return the Axes."""
-        ax, rising, peaks = axes(ax), np.argsort(self.lams), np.abs(self.coefs).max(axis=0)
-        lams, coefs, shown = self.lams[rising], self.coefs[rising], _largest(peaks, 300)
+        ax, rising = axes(ax), np.argsort(self.lams)
+        shown = _largest(abs(self.sparse_coefs).max(axis=0).toarray().ravel(), 300)
+        lams, coefs = self.lams[rising], self.sparse_coefs[:, shown].toarray()[rising]
         if shown.size > 6:
-            ax.plot(lams, coefs[:, shown[6:]], color="0.75", linewidth=0.7)
-        named = np.sort(shown[:6])
+            ax.plot(lams, coefs[:, 6:], color="0.75", linewidth=0.7)
+        named = np.argsort(shown[:6])
         lines = [ax.plot(lams, coefs[:, j])[0] for j in named]
-        ax.legend(lines, [_name(self, j) for j in named], frameon=True, framealpha=0.9)
+        ax.legend(lines, [_name(self, j) for j in shown[named]], frameon=True, framealpha=0.9)
         wide = 0 < 20 * lams[0] < lams[-1]
         ax.set(xscale="log" if wide else "linear", xlabel="λ", ylabel="coefficient")
         return ax
 
     def _summary(self) -> dict[str, str]:
-        first, last = np.count_nonzero(self.coefs[[0, -1]], axis=1)
+        first, last = np.diff(self.sparse_coefs.indptr)[[0, -1]]
         return {
             "λ": f"{self.lams.size} values from {self.lams[0]:.4g} to {self.lams[-1]:.4g}",
-            "nonzero coefficients": f"{first} to {last} of {self.coefs.shape[1]}",
+            "nonzero coefficients": f"{first} to {last} of {self.sparse_coefs.shape[1]}",
             "converged": str(self.converged),
         }
 

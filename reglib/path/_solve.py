@@ -4,10 +4,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
 from tqdm import tqdm
 
 from reglib import _checks
-from reglib._checks import Array
+from reglib._checks import Array, MatrixLike
 from reglib._threads import one_pool
 from reglib.path._losses import Loss
 from reglib.path._newton import Newton
@@ -17,22 +19,23 @@ from reglib.path._results import Fit, Path
 
 @one_pool()
 def solve(
-    X: Any,
-    y: Any,
-    lams: Any = None,
+    X: MatrixLike,
+    y: ArrayLike,
+    lams: ArrayLike | None = None,
     *,
     loss: str | Loss = "logistic",
     penalty: str = "l1",
     l1_ratio: float | None = None,
-    weights: Any = None,
-    penalty_factors: Any = None,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factors: ArrayLike | None = None,
     intercept: bool = True,
     standardize: bool = False,
     tol: float = 1e-6,
     max_iter: int = 200,
     progress: bool = False,
 ) -> Path:
-    """Minimise Σ w loss(y, b + x·β) + λ J(β) at every λ, each to a KKT residual of `tol` λ.
+    """Minimise Σ w loss(y, offset + b + x·β) + λ J(β) at each λ, to a KKT residual of `tol` λ.
 
     Choose it for real use. `track` is the paper's method, and `cross_validate` chooses λ.
 
@@ -40,7 +43,8 @@ def solve(
     ----------
     X, y
         A dense or sparse matrix, and its response. The logistic and exponential losses take any two
-        labels, and count the later in sorted order as +1.
+        labels, and count the later in sorted order as +1. Any pandas Series, here or below, is
+        matched to the rows or columns of a DataFrame X by label.
     lams
         Values of λ ≥ 0 in any order, which the results keep. The default is 100 values down from
         `lambda_max`: four decades, or two if X has no more rows than columns, and for a pure ℓ2
@@ -53,6 +57,8 @@ def solve(
     weights, penalty_factors
         A weight for each row, and a factor on each coefficient's penalty. Neither is rescaled, and
         a factor of 0 leaves a feature free.
+    offset
+        A known part of each row's η, such as the log of a count's exposure. `predict` needs it too.
     intercept
         Whether to fit b, which is never penalised.
     standardize
@@ -75,10 +81,12 @@ def solve(
     problem = Problem(
         X,
         y,
+        True,
         loss=loss,
         penalty=penalty,
         l1_ratio=l1_ratio,
         weights=weights,
+        offset=offset,
         penalty_factors=penalty_factors,
         intercept=intercept,
         standardize=standardize,
@@ -89,18 +97,25 @@ def solve(
         solver = Newton(problem)
         lams = grid(solver, lams)
         _checks.fits_in_memory(24.0 * lams.size * problem.l1.size, "This path", "Pass fewer lams.")
-        thetas, kkt = np.empty((lams.size, problem.l1.size)), np.empty(lams.size)
+        kkt, columns, values = (
+            np.empty(lams.size),
+            [np.empty(0, np.intp)] * lams.size,
+            [lams] * lams.size,
+        )
         order = np.argsort(-lams, kind="stable")
         for q in tqdm(order, unit="λ") if progress else order:
             kkt[q] = solver.solve(lams[q], tol, max_iter)
-            thetas[q] = solver.theta
+            columns[q] = np.flatnonzero(solver.theta != 0)
+            values[q] = solver.theta[columns[q]]
+    parts = np.concatenate(values), np.concatenate(columns), np.cumsum([0, *map(len, values)])
+    thetas = sparse.csr_array(parts, shape=(lams.size, problem.l1.size))
     converged = certified(lams, kkt, tol)
     fit = partial(fit_at, problem, lams, thetas, kkt, tol, max_iter)
     labels = problem.classes, problem.names
     return Path(lams, *problem.to_user(thetas), kkt, solver.n_steps, converged, *labels, fit)
 
 
-def lambda_max(X: Any, y: Any, **options: Any) -> float:
+def lambda_max(X: MatrixLike, y: ArrayLike, **options: Any) -> float:
     """The least λ at which every penalised coefficient is zero. `options` are those of `solve`.
 
     A pure ℓ2 penalty has no such λ, and gets one at which the fit is close to the null model.
@@ -111,10 +126,10 @@ def lambda_max(X: Any, y: Any, **options: Any) -> float:
     4.0
     """
     with np.errstate(all="ignore"):
-        return Newton(Problem(X, y, **options)).lam_max
+        return Newton(Problem(X, y, True, **options)).lam_max
 
 
-def grid(solver: Newton, lams: Any) -> Array:
+def grid(solver: Newton, lams: ArrayLike | None) -> Array:
     """The user's grid, checked, or the default one."""
     if lams is not None:
         return _checks.non_negative(np.atleast_1d(lams), "lams").copy()
@@ -137,17 +152,23 @@ def certified(lams: Array, kkt: Array, tol: float) -> bool:
 
 @one_pool()
 def fit_at(
-    problem: Problem, lams: Array, thetas: Array, kkt: Array, tol: float, max_iter: int, lam: float
+    problem: Problem,
+    lams: Array,
+    thetas: Array | sparse.csr_array,
+    kkt: Array,
+    tol: float,
+    max_iter: int,
+    lam: float,
 ) -> Fit:
     """The model at `lam`: a point of the path, or solved from the nearest."""
     q = int(np.argmin(np.abs(lams - lam)))
-    theta, residual = thetas[q], float(kkt[q])
+    theta, residual = sparse.csr_array(thetas[[q]]).toarray()[0], float(kkt[q])
     if lams[q] != lam:
         with np.errstate(all="ignore"):
             solver = Newton(problem)
             solver.restart(theta, lams[q])
             residual, theta = solver.solve(lam, tol, max_iter), solver.theta
         certified(np.array([lam]), np.array([residual]), tol)
-    (coef,), (intercept,) = problem.to_user(theta[None])
-    labels = problem.classes, problem.names, problem.name
-    return Fit(lam, coef, float(intercept), residual, bool(residual <= tol), *labels)
+    coefs, (intercept,) = problem.to_user(theta[None])
+    labels = problem.classes, problem.names, problem.name, problem.baseline is not None
+    return Fit(lam, coefs.toarray()[0], float(intercept), residual, bool(residual <= tol), *labels)

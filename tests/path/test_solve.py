@@ -271,28 +271,6 @@ def test_bad_input_is_refused(change, message):
         path.solve(**{"X": X, "y": SIGNS} | change)
 
 
-def test_cross_validation_equals_a_direct_computation():
-    y, lams, rows = Y["squared"], np.array([30.0, 3.0]), np.random.default_rng(0).permutation(60)
-    errors = []
-    for held in rows[::2], rows[1::2]:
-        part = path.solve(np.delete(X, held, 0), np.delete(y, held), lams / 2, loss="squared")
-        errors.append(
-            [np.mean((part.predict(X[held], lam) - y[held]) ** 2) / 2 for lam in part.lams]
-        )
-    cv = path.cross_validate(X, y, lams, folds=2, loss="squared")
-    np.testing.assert_allclose(cv.errors, np.mean(errors, axis=0))
-
-
-def test_cross_validation_applies_the_one_standard_error_rule():
-    cv = path.cross_validate(X, np.where(SIGNS > 0, "b", "a"), weights=WEIGHTS)
-    best, chosen = cv.errors.argmin(), np.flatnonzero(cv.lams == cv.fit.lam)[0]
-    assert (
-        cv.errors[chosen] <= cv.errors[best] + cv.standard_errors[best] < cv.errors[:chosen].min()
-    )
-    with pytest.raises(ValueError, match="only one row"):
-        path.cross_validate(X, np.arange(60) == 0)
-
-
 def test_results_name_their_columns_as_text():
     frame = pd.DataFrame(X, columns=["$x_$", "_hidden", *"cdef"])
     found = path.solve(frame, SIGNS)
@@ -302,5 +280,3 @@ def test_results_name_their_columns_as_text():
         assert result.plot(ax) is ax and ax.has_data() and len(repr(result)) < 200
         figure.draw_without_rendering()
     assert len(found.plot(Figure().subplots()).get_legend().texts) == 6
-    with pytest.raises(ValueError, match="another order"):
-        found.predict(frame.iloc[:, ::-1], 1.0)

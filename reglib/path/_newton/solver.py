@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reglib import _checks
 from reglib._checks import Array, Indices
-from reglib.path import _quadratic
-from reglib.path._losses import saturated
-from reglib.path._problem import Problem
-from reglib.path._quadratic import Model, violation
+from reglib.path._newton import quadratic
+from reglib.path._newton.objective import Objective
+from reglib.path._newton.quadratic import Model, violation
 
 #: A Hessian is kept while each step cuts the residual to this share.
 REUSE = 0.3
@@ -29,19 +27,22 @@ class _Point(NamedTuple):
 class Newton:
     """The solver's state. It starts at the null model, in which only free coefficients move."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Objective) -> None:
         self.problem, size = problem, problem.A.shape[1]
         self.theta, self.n_steps = np.zeros(size), 0
         self.theta[0] = problem.start
         self._history: list[tuple[float, Array, Array]] = []
         self._work_on(np.flatnonzero(problem.free))
-        slopes, norms = self._point.slopes, np.sqrt(_quadratic.squared_norms(problem.A))
-        sizes = np.abs(slopes) + problem.curvature(self._point.eta) * (abs(problem.start) + 1e-3)
+        slopes, norms = self._point.slopes, np.sqrt(quadratic.squared_norms(problem.A))
+        level = abs(problem.start) + np.abs(problem.link(0 * slopes)) + 1e-3
+        sizes = np.abs(slopes) + problem.curvature(self._point.eta) * level
         rounding = 1e-14 * np.linalg.norm(sizes) * norms
         self._descend(0.0, rounding[problem.free].max(), 200)
+        self.theta[self._set] = self._point.theta
         self.gradient = self._point.slopes @ problem.A
         self._known, self._norms = (self._point.slopes, self.gradient), norms
-        self._refuse_unbounded(problem.free, "Give more features a penalty factor above 0.")
+        cure = "Give more features a penalty factor above 0."
+        problem.refuse_unbounded(self._point.eta, problem.free, cure)
         pull = np.where(np.abs(self.gradient) > 100 * rounding, np.abs(self.gradient), 0.0)
         #: Above this λ the null model is the solution, or for a ridge penalty is close to it.
         self.lam_max = self._top(pull, norms)
@@ -86,7 +87,9 @@ class Newton:
             if not (reached and self._widen(lam, lam, lam - 3 * reach)):
                 break
         if lam == 0:
-            self._refuse_unbounded(np.ones(self.theta.size, dtype=bool), "Use a λ above 0.")
+            problem.refuse_unbounded(
+                self._point.eta, np.ones_like(problem.free), "Use a λ above 0."
+            )
         elif lam <= self.lam_max or not problem.l1.any():
             earlier = [
                 entry for entry in self._history[1 - DEPTH :] if entry[0] > np.log(lam) + 1e-4
@@ -147,17 +150,17 @@ class Newton:
         A = self._A = problem.A if chosen.size == self.theta.size else problem.A[:, chosen]
         self._l1, self._l2 = problem.l1[chosen], problem.l2[chosen]
         self._offsets = problem.offsets[chosen]
-        spans = _quadratic.spans(A)
-        self._blocks = [(s, A[s] if spans[1:] else A, problem.y[s], problem.w[s]) for s in spans]
+        spans = quadratic.spans(A)
+        self._blocks = [(s, A[s] if spans[1:] else A) for s in spans]
         self._model: Model | None = None
         self._point = self._evaluate(self.theta[chosen])
 
     def _evaluate(self, theta: Array) -> _Point:
         eta, slopes = np.empty((2, self.problem.y.size))
         gradient = np.zeros(theta.size)
-        for rows, A, y, w in self._blocks:
+        for rows, A in self._blocks:
             eta[rows] = A @ theta
-            np.multiply(w, self.problem.loss.derivative(y, eta[rows]), out=slopes[rows])
+            slopes[rows] = self.problem.slopes(eta[rows], rows)
             gradient += slopes[rows] @ A
         return _Point(theta, gradient, eta, slopes)
 
@@ -166,7 +169,7 @@ class Newton:
 
     def _minimise(self, theta: Array, gradient: Array, lam: float, tol: float) -> Array:
         if self._model is None:
-            self._model = _quadratic.model(self._A, self.problem.curvature(self._point.eta))
+            self._model = quadratic.model(self._A, self.problem.curvature(self._point.eta))
         return self._model.minimise(theta, gradient, lam * self._l1, 2 * lam * self._l2, tol)
 
     def _predict(self, lam: float, target: float) -> None:
@@ -232,18 +235,3 @@ class Newton:
             ):
                 return trial if size == 1 else self._evaluate(theta)
         return None
-
-    def _refuse_unbounded(self, columns: np.ndarray, cure: str) -> None:
-        """Raise if some mix of the unpenalised `columns` moves only rows that it has saturated."""
-        problem = self.problem
-        flat = saturated(problem.name, problem.y, self._point.eta)
-        if not flat.any() or not columns[1:].any():
-            return
-        A = _checks.matrix(problem.A[:, np.flatnonzero(columns)], "X")
-        A = A / np.maximum(np.abs(A).max(axis=0), 1e-300)
-        if flat.all() or np.linalg.matrix_rank(A[~flat]) < np.linalg.matrix_rank(A):
-            what = "zero counts are" if problem.name == "poisson" else "classes are"
-            raise ValueError(
-                f"The {what} separable by features of X that carry no penalty, wholly or in part, "
-                f"so the coefficients have no finite optimum. {cure}"
-            )
