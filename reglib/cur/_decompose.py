@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 
 from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Result, as_label, axes, is_pandas
+from reglib._checks import Array, Indices, MatrixLike
+from reglib._result import Axes, Result, as_label, axes, is_pandas
 from reglib._threads import one_pool
 from reglib.cur import _swap
-from reglib.cur._matrix import checked, divisors, prepare, scaled
-from reglib.cur._select import choose
+from reglib.cur._doubt import warn_if_poor
+from reglib.cur._matrix import (
+    Matrix,
+    checked,
+    divisors,
+    magnitudes,
+    occupied,
+    prepare,
+    relative_error,
+    scaled,
+)
+from reglib.cur._select import Refine, choose, is_unitless
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,7 +47,7 @@ class CUR(Result):
     rows: Indices
     error: float
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the chosen columns, each standardised, as a heat map, and return the Axes."""
         ax, values = axes(ax), prepare(self.C, True, True).T * np.sqrt(len(self.C))
         image = ax.imshow(values, aspect="auto", cmap="RdBu_r", vmin=-3, vmax=3)
@@ -59,50 +69,54 @@ class CUR(Result):
 
 @one_pool()
 def decompose(
-    X: Any,
+    X: MatrixLike,
     n_columns: int,
     n_rows: int,
     *,
-    refine: bool = False,
+    refine: Refine = None,
     center: bool = False,
     normalize: bool = True,
 ) -> CUR:
     """Approximate X by `n_columns` of its columns and `n_rows` of its rows.
 
-    Each side is chosen as by `select_columns`, from X and from its transpose. `center` and
-    `normalize` bear on the choice alone. With `refine`, columns and rows are then swapped while
-    that lowers the error. A few more rows than columns usually lower it a good deal.
+    Each side is chosen as by `select_columns`, from X and from its transpose, with the same warning
+    and the same care for a sparse X. `center` and `normalize` bear on the choice alone: C, U, R and
+    the error are in X's own units. With ``refine=True``, columns and rows are then swapped while
+    that error falls. With "unitless", all the choosing is done on columns of unit norm, centred if
+    asked. A few more rows than columns usually lower the error a good deal.
 
     Examples
     --------
     >>> X = np.outer([1.0, 2, 3], [1, 0, 2, 5]) + np.outer([0.0, 1, 0], [3, 1, 0, 0])
-    >>> fit = decompose(X, 2, 2, refine=True)
+    >>> fit = decompose(X, 2, 2, refine="unitless")
     >>> np.allclose(fit.C @ fit.U @ fit.R, X)
     True
     """
-    values = checked(X)
+    unitless, values = is_unitless(refine), checked(X, n_columns)
     n_columns = _checks.integer(n_columns, "n_columns", 1, values.shape[1])
     n_rows = _checks.integer(n_rows, "n_rows", 1, len(values))
-    columns = choose(prepare(values, center, normalize), n_columns)
-    by_row = prepare(scaled(values, center).T, False, normalize)
-    rows, A = choose(by_row, n_rows), scaled(values, False)
+    kept, used = occupied(values, n_columns)
+    by_column = prepare(kept, center, normalize or unitless)
+    by_row = prepare(scaled(kept, center, unitless).T, False, normalize or unitless)
+    columns, rows, A = choose(by_column, n_columns), choose(by_row, n_rows), scaled(kept, False)
     if refine:
-        starts = (columns, rows), (_swap.refine(A, columns), _swap.refine(A.T, rows))
-        found = (_alternate(A, *start) for start in starts)
-        columns, rows = min(found, key=lambda sides: round(_core(A, *sides)[1], 10))
-    U, error = _core(A, columns, rows)
-    C, U, R = values[:, columns], U / (np.abs(values).max() or 1.0), values[rows]
+        columns, rows = _refine(by_column if unitless else A, columns, rows)
+    elif refine is None:
+        warn_if_poor((by_column, columns), (by_row, rows))
+    (U, error), columns = _core(A, columns, rows), used[columns]
+    C, U, R = values[:, columns], U / (magnitudes(values).max() or 1.0), values.T[:, rows].T
     if is_pandas(X):
-        C, R = X.iloc[:, columns].copy(), X.iloc[rows].copy()
-        U = type(X)(U, index=X.columns[columns], columns=X.index[rows])
+        frame: Any = X
+        C, R = frame.iloc[:, columns].copy(), frame.iloc[rows].copy()
+        U = type(frame)(U, index=frame.columns[columns], columns=frame.index[rows])
     return CUR(C, U, R, columns, rows, error)
 
 
-def _core(A: Array, columns: Indices, rows: Indices) -> tuple[Array, float]:
+def _core(A: Matrix, columns: Indices, rows: Indices) -> tuple[Array, float]:
     """The best U, and the relative error that it leaves."""
-    C, R = A[:, columns], A[rows]
+    C, R = A[:, columns], A.T[:, rows].T
     U = _inverse(C) @ A @ _inverse(R.T).T
-    return U, float(np.linalg.norm(A - C @ U @ R) / (np.linalg.norm(A) or 1.0))
+    return U, relative_error(A, C @ U, R)
 
 
 def _inverse(C: Array) -> Array:
@@ -111,11 +125,18 @@ def _inverse(C: Array) -> Array:
     return np.linalg.pinv(C / norms, 1e-9) / norms[:, None]
 
 
-def _alternate(A: Array, columns: Indices, rows: Indices) -> tuple[Indices, Indices]:
+def _refine(A: Matrix, columns: Indices, rows: Indices) -> tuple[Indices, Indices]:
+    """The better of the local optima reached from these, and from each side refined alone."""
+    starts = (columns, rows), (_swap.refine(A, columns), _swap.refine(A.T, rows))
+    found = (_alternate(A, *start) for start in starts)
+    return min(found, key=lambda sides: round(_core(A, *sides)[1], 10))
+
+
+def _alternate(A: Matrix, columns: Indices, rows: Indices) -> tuple[Indices, Indices]:
     """Improve each side against what the other can represent, until the error stops falling."""
 
-    def improved(A: Array, own: Indices, other: Indices) -> Indices:
-        target = A @ _swap.basis(A[other].T)
+    def improved(A: Matrix, own: Indices, other: Indices) -> Indices:
+        target = A @ _swap.basis(A.T[:, other])
         return _swap.fill(own.size, _swap.improve(A, target, own, own.size), own)
 
     error = _core(A, columns, rows)[1]

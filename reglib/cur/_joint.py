@@ -1,21 +1,17 @@
 """Choosing columns and rows together: problem (11) of Ida et al. (2020)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.linalg import multi_dot, norm
+from numpy.typing import ArrayLike
 
 from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Result, axes
+from reglib._checks import Array, Indices, MatrixLike
+from reglib._result import Axes, Result, axes
 from reglib._threads import one_pool
-from reglib.cur._joint_sweep import Side
-
-#: The set M is swept until it moves this fraction of what the screened sweep before it did,
-_SETTLED = 0.5
-#: or this many times, so that the gap is looked at often.
-_MOST_SWEEPS = 10
+from reglib.cur._block import Side, descend, relative_gap
+from reglib.cur._matrix import checked
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +50,7 @@ class JointSelection(Result):
             "converged": str(self.converged),
         }
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the weight of each chosen column and row at its position, and return the Axes."""
         ax = axes(ax)
         for chosen, weights, colour, marker, label in (
@@ -70,7 +66,7 @@ class JointSelection(Result):
 
 @one_pool()
 def select_jointly(
-    X: Any,
+    X: MatrixLike,
     lam_columns: float,
     lam_rows: float,
     *,
@@ -106,7 +102,7 @@ def select_jointly(
     >>> select_jointly(X, 5.0, 6.0).columns.tolist()
     [0, 1]
     """
-    X = _checks.matrix(X, "X")
+    X = checked(X)
     lams = _penalties(lam_columns, lam_rows)
     tol = _checks.number(tol, "tol", positive=True)
     max_iter = _checks.integer(max_iter, "max_iter", 1)
@@ -117,7 +113,7 @@ def select_jointly(
     columns = Side(right.T, singular / scale, lams[0] / scale**3)
     rows = Side(left, singular / scale, lams[1] / scale**3)
     # The margin covers the rounding between this basis and the user's.
-    n_iter = _descend(columns, rows, screen, 0.9 * tol, max_iter)
+    n_iter = descend(columns, rows, screen, 0.9 * tol, max_iter)
     V, H = columns.blocks @ left.T / scale, right.T @ rows.blocks.T / scale
 
     gap = joint_duality_gap(X, V, H, *lams)
@@ -139,49 +135,27 @@ def select_jointly(
     )
 
 
-def joint_lambda_max(X: Any) -> tuple[float, float]:
+def joint_lambda_max(X: MatrixLike) -> tuple[float, float]:
     """The least `lam_columns` and `lam_rows` at which `select_jointly` chooses nothing."""
-    X = _checks.matrix(X, "X")
+    X = checked(X)
     return _largest_gradients(X, X)
 
 
-def joint_objective(X: Any, V: Any, H: Any, lam_columns: float, lam_rows: float) -> float:
+def joint_objective(
+    X: MatrixLike, V: ArrayLike, H: ArrayLike, lam_columns: float, lam_rows: float
+) -> float:
     """The objective of `select_jointly` at any `V` and `H`, to compare solvers by."""
-    return _evaluate(_checks.matrix(X, "X"), V, H, _penalties(lam_columns, lam_rows))[0]
+    return _evaluate(checked(X), V, H, _penalties(lam_columns, lam_rows))[0]
 
 
-def joint_duality_gap(X: Any, V: Any, H: Any, lam_columns: float, lam_rows: float) -> float:
+def joint_duality_gap(
+    X: MatrixLike, V: ArrayLike, H: ArrayLike, lam_columns: float, lam_rows: float
+) -> float:
     """A bound on how far `joint_objective` is above its minimum, as a fraction of itself."""
-    X, lams = _checks.matrix(X, "X"), _penalties(lam_columns, lam_rows)
+    X, lams = checked(X), _penalties(lam_columns, lam_rows)
     objective, residual = _evaluate(X, V, H, lams)
     excess = np.divide(_largest_gradients(X, residual), lams).max()
-    return _gap(objective, X, residual, excess)
-
-
-def _descend(columns: Side, rows: Side, screen: bool, tol: float, max_iter: int) -> int:
-    """Sweep until the gap is at most `tol`, and return the number of sweeps."""
-    target = np.diag(columns.singular)
-    residual = target.copy()
-    sides = ((columns, residual), (rows, residual.T))
-    n_iter = 0
-    while n_iter < max_iter:
-        penalty = sum(side.lam * norm(side.blocks, axis=1).sum() for side, _ in sides)
-        excess = max(norm(side.gradient(view), axis=1).max() / side.lam for side, view in sides)
-        if _gap(0.5 * norm(residual) ** 2 + penalty, target, residual, excess) <= tol:
-            break
-        n_iter += 1
-        if not screen:
-            for side, view in sides:
-                side.sweep(view, side.everything)
-            continue
-        moved = sum(side.screened_sweep(view) for side, view in sides)
-        if not all(side.is_decided() for side, _ in sides):
-            continue  # sweeping a part of the nonzero blocks costs more updates than it saves
-        for _ in range(min(_MOST_SWEEPS, max_iter - n_iter)):
-            n_iter += 1
-            if sum(side.sweep(view, side.certain) for side, view in sides) <= _SETTLED**2 * moved:
-                break
-    return n_iter
+    return relative_gap(objective, X, residual, excess)
 
 
 def _penalties(lam_columns: float, lam_rows: float) -> tuple[float, float]:
@@ -191,7 +165,9 @@ def _penalties(lam_columns: float, lam_rows: float) -> tuple[float, float]:
     )
 
 
-def _evaluate(X: Array, V: Any, H: Any, lams: tuple[float, float]) -> tuple[float, Array]:
+def _evaluate(
+    X: Array, V: ArrayLike, H: ArrayLike, lams: tuple[float, float]
+) -> tuple[float, Array]:
     """The objective and the residual."""
     V, H = _checks.matrix(V, "V"), _checks.matrix(H, "H")
     for name, part in (("V", V), ("H", H)):
@@ -205,10 +181,3 @@ def _evaluate(X: Array, V: Any, H: Any, lams: tuple[float, float]) -> tuple[floa
 def _largest_gradients(X: Array, residual: Array) -> tuple[float, float]:
     gradient = multi_dot([X.T, residual, X.T])
     return float(norm(gradient, axis=1).max()), float(norm(gradient, axis=0).max())
-
-
-def _gap(objective: float, target: Array, residual: Array, excess: float) -> float:
-    """The relative gap to the dual value of the residual, shrunk by `excess` to be feasible."""
-    point = residual / max(excess, 1.0)
-    dual = np.vdot(target, point) - 0.5 * np.vdot(point, point)
-    return float(max(objective - dual, 0.0) / objective) if objective else 0.0

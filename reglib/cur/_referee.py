@@ -1,15 +1,16 @@
 """The objective and the duality gap of any proposed W. No solver is called here."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib.cur._matrix import column_norms, is_tall, prepare
+from reglib._checks import Array, Indices, MatrixLike
+from reglib.cur._certificate import certificate
+from reglib.cur._matrix import checked, column_norms, is_tall, prepare
+from reglib.cur._sparse import Sparse
 
 
-def lambda_max(X: Any, *, center: bool = False, normalize: bool = True) -> float:
+def lambda_max(X: MatrixLike, *, center: bool = False, normalize: bool = True) -> float:
     """The least λ at which `column_path` selects no column.
 
     Examples
@@ -17,10 +18,15 @@ def lambda_max(X: Any, *, center: bool = False, normalize: bool = True) -> float
     >>> lambda_max([[3, 0], [0, 2]], normalize=False)
     9.0
     """
-    return Referee(prepare(X, center, normalize)).lambda_max()
+    prepared = prepare(checked(X, 0), center, normalize)
+    if isinstance(prepared, Sparse):
+        return float(np.sqrt(prepared.gram_squares.max()))
+    return Referee(prepared).lambda_max()
 
 
-def objective(X: Any, W: Any, lam: float, *, center: bool = False, normalize: bool = True) -> float:
+def objective(
+    X: MatrixLike, W: ArrayLike, lam: float, *, center: bool = False, normalize: bool = True
+) -> float:
     """½‖X − XW‖² + λ Σ‖W_i‖₂ for any p × p `W`, with X prepared as in `column_path`.
 
     Examples
@@ -32,7 +38,7 @@ def objective(X: Any, W: Any, lam: float, *, center: bool = False, normalize: bo
 
 
 def duality_gap(
-    X: Any, W: Any, lam: float, *, center: bool = False, normalize: bool = True
+    X: MatrixLike, W: ArrayLike, lam: float, *, center: bool = False, normalize: bool = True
 ) -> float:
     """A bound on how far `objective` at `W` lies above its minimum, relative to its value.
 
@@ -69,22 +75,11 @@ class Referee:
         return float(np.vdot(R, R)), float(np.vdot(R, fitted)), float(scores.max())
 
 
-def certificate(
-    squares: float, penalty: float, overlap: float, top: float, lam: float
+def _judge_dense(
+    X: MatrixLike, W: ArrayLike, lam: float, center: bool, normalize: bool
 ) -> tuple[float, float]:
-    """The objective and the relative gap, from ‖R‖², Σ‖W_i‖, ⟨R, XW⟩ and the largest ‖x_iᵀR‖.
-
-    The dual point is the residual R, scaled until it is feasible.
-    """
-    share = lam / top if top > lam else 1.0
-    value = squares / 2 + lam * penalty
-    gap = (1 - share) ** 2 * squares / 2 + lam * penalty - share * overlap
-    return float(value), float(max(gap, 0.0) / value) if value else 0.0
-
-
-def _judge_dense(X: Any, W: Any, lam: float, center: bool, normalize: bool) -> tuple[float, float]:
-    X, W = prepare(X, center, normalize), _checks.matrix(W, "W")
-    if W.shape != (X.shape[1],) * 2:
-        raise ValueError(f"W has shape {W.shape}. Pass {(X.shape[1],) * 2}, to match X's columns.")
-    rows = np.flatnonzero(W.any(axis=1))
-    return Referee(X).judge(rows, W[rows], _checks.number(lam, "lam"))
+    prepared, weights = prepare(X, center, normalize), _checks.matrix(W, "W")
+    if weights.shape != (square := (prepared.shape[1],) * 2):
+        raise ValueError(f"W has shape {weights.shape}. Pass {square}, to match X's columns.")
+    rows = np.flatnonzero(weights.any(axis=1))
+    return Referee(prepared).judge(rows, weights[rows], _checks.number(lam, "lam"))

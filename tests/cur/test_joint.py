@@ -6,8 +6,8 @@ from numpy.linalg import norm
 from scipy import sparse
 
 from reglib import ConvergenceWarning, datasets
+from reglib.cur._block import Side
 from reglib.cur._joint import joint_duality_gap, joint_lambda_max, joint_objective, select_jointly
-from reglib.cur._joint_sweep import Side
 
 
 def problem(shape, fraction=0.2, seed=0):

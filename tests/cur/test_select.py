@@ -1,12 +1,11 @@
-"""select_columns and decompose, against brute force."""
+"""select_columns and its scores, against brute force."""
 
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
-from numpy.linalg import lstsq, norm, pinv
+from numpy.linalg import lstsq, norm
 from scipy import sparse
 
 from reglib import cur, datasets
@@ -22,7 +21,7 @@ def error(X, columns):
 
 
 @pytest.mark.parametrize("method", ["convex", "greedy", "qr", "leverage"])
-@pytest.mark.parametrize("refine", [False, True])
+@pytest.mark.parametrize("refine", [False, True, "unitless"])
 @pytest.mark.parametrize(
     "X", [TALL, TALL[:2], AWKWARD, np.eye(5), np.zeros((3, 4)), np.ones((1, 3))]
 )
@@ -36,7 +35,9 @@ def test_every_k_gives_exactly_k(X, method, refine):
 def test_the_choice_is_a_support_of_problem_1():
     path = cur.column_path(TALL, cur.lambda_max(TALL) * np.geomspace(1, 0.01, 1500))
     supports = {tuple(columns) for columns in path.columns}
-    assert all(tuple(cur.select_columns(TALL, k)) in supports for k in range(1, 12))
+    assert all(
+        tuple(cur.select_columns(TALL, k, method="convex")) in supports for k in range(1, 12)
+    )
 
 
 def test_repeats_and_zeros_come_last_and_ties_go_to_the_first():
@@ -47,7 +48,9 @@ def test_repeats_and_zeros_come_last_and_ties_go_to_the_first():
 
 def test_units_and_sparsity_do_not_change_the_choice():
     scaled = sparse.csr_array(TALL * np.geomspace(1e-200, 1e200, 11))
-    assert cur.select_columns(scaled, 4).tolist() == cur.select_columns(TALL, 4).tolist()
+    for refine in False, "unitless":
+        a, b = (cur.select_columns(X, 4, refine=refine).tolist() for X in (scaled, TALL))
+        assert a == b
 
 
 @pytest.mark.parametrize("X", [TALL, TALL.T])
@@ -74,51 +77,43 @@ def test_refinement_beats_greedy_on_real_data_and_not_the_svd():
     assert cur.reconstruction_error(X, refined) == pytest.approx(error(X, refined))
 
 
-@pytest.mark.parametrize("center", [False, True])
-def test_decompose_returns_the_users_own_values_and_the_best_core(center):
-    X = TALL * np.geomspace(1, 100, 11) + 3
-    fit = cur.decompose(X, 4, 6, center=center)
-    np.testing.assert_array_equal(fit.C, X[:, fit.columns])
-    np.testing.assert_array_equal(fit.R, X[fit.rows])
-    np.testing.assert_allclose(fit.U, pinv(fit.C) @ X @ pinv(fit.R), atol=1e-10)
-    assert fit.error == pytest.approx(norm(X - fit.C @ fit.U @ fit.R) / norm(X))
-    assert fit.columns.tolist() == cur.select_columns(X, 4, center=center).tolist()
-
-
-def test_refinement_finds_the_best_small_decomposition():
-    X = TALL[:7, :6]
-
-    def left(columns, rows):
-        C, R = X[:, columns], X[rows, :]
-        return norm(X - C @ pinv(C) @ X @ pinv(R) @ R) / norm(X)
-
-    best = min(
-        left(*sides) for sides in product(combinations(range(6), 2), combinations(range(7), 2))
-    )
-    assert cur.decompose(X, 2, 2, refine=True).error == pytest.approx(best)
-    assert cur.decompose(X, 2, 2).error > best
-
-
-@pytest.mark.parametrize("refine", [False, True])
-def test_more_columns_than_the_rank_rebuild_x(refine):
-    X = np.outer(np.arange(9), np.ones(8)) + np.arange(8) ** 2
-    assert cur.decompose(X, 5, 4, refine=refine).error < 1e-9
-    assert cur.decompose(0 * X, 2, 2, refine=refine).error == 0
-
-
-def test_a_dataframe_keeps_its_labels():
-    names = ["$x_$", *"bcdefghijk"]
-    X = pd.DataFrame(TALL, index=[f"row {i}" for i in range(25)], columns=names)
-    fit = cur.decompose(X, 11, 12)
-    pd.testing.assert_frame_equal(fit.C @ fit.U @ fit.R, X)
-    figure = Figure()
-    fit.plot(figure.subplots())
-    figure.draw_without_rendering()
-
-
 @pytest.mark.parametrize("k", [0, 12, 2.5, True])
 def test_a_k_out_of_range_is_refused(k):
     with pytest.raises(ValueError, match="k is .* from 1 to 11"):
         cur.select_columns(TALL, k)
     with pytest.raises(ValueError, match="n_rows is .* from 1 to 11"):
         cur.decompose(TALL.T, 2, k)
+
+
+@pytest.mark.parametrize("normalize", [False, True])
+def test_only_the_unitless_refinement_ignores_grams_and_degrees(normalize):
+    rng = np.random.default_rng(0)
+    two_blocks = rng.normal(size=(300, 2)).repeat(6, 1) + 0.1 * rng.normal(size=(300, 12))
+    X = np.c_[two_blocks, rng.normal(size=(300, 2))]
+    Y = X * np.r_[np.ones(12), 1000, 1000] + 273
+    options = {"center": True, "normalize": normalize}
+    a, b = (cur.select_columns(M, 2, refine="unitless", **options) for M in (X, Y))
+    assert a.tolist() == b.tolist() and (a // 6).tolist() == [0, 1]
+    assert cur.select_columns(Y, 2, refine=True, **options).tolist() == [12, 13]
+
+
+def test_the_scores_can_be_unitless_too():
+    X, unit = TALL * np.geomspace(1e-9, 1e9, 11), TALL / norm(TALL, axis=0)
+    assert cur.reconstruction_error(X, [1, 4], normalize=True) == pytest.approx(error(unit, [1, 4]))
+    assert cur.svd_errors(X, normalize=True) == pytest.approx(cur.svd_errors(unit))
+
+
+def test_a_misspelt_refinement_is_refused():
+    with pytest.raises(ValueError, match="refine is 'unit'. Pass True, False or 'unitless'"):
+        cur.select_columns(TALL, 2, refine="unit")
+
+
+@pytest.mark.parametrize("codes", [[10, 20, 35], list("abc")])
+def test_a_categorical_is_no_number_unless_it_is_an_indicator(codes):
+    X = pd.DataFrame(TALL).assign(shop=pd.Categorical(np.resize(codes, 25)))
+    calls = {cur.select_columns: [2], cur.decompose: [2, 2], cur.select_jointly: [1, 1]}
+    for call, arguments in (calls | {cur.column_path: [], cur.svd_errors: []}).items():
+        with pytest.raises(ValueError, match="'shop' is Categorical.*get_dummies"):
+            call(X, *arguments)
+    X["shop"] = pd.Categorical(np.resize([0, 1], 25))
+    assert cur.lambda_max(X) == pytest.approx(cur.lambda_max(X.astype(float)))

@@ -10,8 +10,9 @@ from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from reglib._checks import Array, Indices, fits_in_memory
-from reglib.cur._referee import certificate
-from reglib.cur._smooth import Point, evaluator
+from reglib.cur._certificate import certificate
+from reglib.cur._matrix import Matrix
+from reglib.cur._newton.points import Point, evaluator
 
 #: A Hessian is kept while each step cuts the error to this share.
 REUSE = 0.03
@@ -20,20 +21,28 @@ STRIDE = 0.6
 
 
 class Newton:
-    """The solver's state. Only `eligible` columns enter, so that repeats stay out."""
+    """The solver's state. Only `eligible` columns enter, so that repeats stay out.
 
-    def __init__(self, X: Array, eligible: Indices) -> None:
-        self.evaluate, self.eligible = evaluator(X), eligible
+    A solve is abandoned, and `is_crowded`, once more than `most` columns are in.
+    """
+
+    def __init__(self, X: Matrix, eligible: Indices, most: float = np.inf) -> None:
+        self.evaluate, self.eligible, self.most = evaluator(X), eligible, most
+        self.scores, self.n_steps = np.zeros(X.shape[1]), 0
+        self._start()
+
+    def _start(self) -> None:
         self.point = self.evaluate(np.empty(0, np.intp), np.empty(0))
         #: ‖Z_i‖. Between calls of `solve` it is current for every eligible column.
-        self.scores = np.zeros(X.shape[1])
-        self.scores[eligible] = self.point.scores(eligible)
+        self.scores[self.eligible] = self.point.scores(self.eligible)
         self.lam = self._top = float(self.scores.max())
-        self.n_steps = 0
         self._earlier = self.lam, self._spread(self.point)
 
     def lambda_max(self) -> float:
         return self._top
+
+    def is_crowded(self) -> bool:
+        return self.point.active.size > self.most
 
     def certificate(self) -> tuple[float, float]:
         """The objective and the relative duality gap at the λ last solved."""
@@ -46,6 +55,8 @@ class Newton:
     def solve(self, lam: float, tol: float, max_iter: int, deadline: float = np.inf) -> bool:
         """Move to `lam`, by way of rough solutions if it is far. Says whether `tol` was reached."""
         stop = self.n_steps + max_iter
+        if self.is_crowded():
+            self._start()
         while lam < STRIDE * min(self.lam, self._top):
             self._settle(STRIDE * min(self.lam, self._top), 1e-2, stop, deadline)
         # The margin covers the rounding between this gap and one recomputed from W.
@@ -91,7 +102,7 @@ class Newton:
     def _descend(self, near: Indices, tol: float, stop: int, deadline: float) -> bool:
         lam, model, before = self.lam, None, np.inf
         while self.certificate()[1] > tol or self.scores.max() > lam * (1 + max(10 * tol, 1e-13)):
-            if self.n_steps >= stop or time.perf_counter() > deadline:
+            if self.n_steps >= stop or self.is_crowded() or time.perf_counter() > deadline:
                 return False
             active, error = self.point.active, self._error(self.point, self.scores)
             entering = np.setdiff1d(near[self.scores[near] > lam], active, assume_unique=True)

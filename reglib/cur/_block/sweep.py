@@ -10,6 +10,9 @@ import numpy as np
 from reglib._checks import Array, Indices
 from reglib._jit import jit_reordered
 
+#: Entries of the residual that one call of the kernel may move, so that Ctrl-C is soon seen.
+_WORK = 10**8
+
 
 class Side:
     """The rows of V, or the columns of H. `vectors` is B or A; each method takes E or Eᵀ."""
@@ -42,11 +45,14 @@ class Side:
         fixed = (self.atoms, self.singular, self.diagonal, self.reach)
         before = self._never if scores is None else scores
         contiguous = np.ascontiguousarray(residual)
-        updates, moved = _sweep(
-            fixed, self.blocks, contiguous, order, self.lam, before, self._drifts
-        )
+        moved, most = 0.0, _WORK // residual.size + 1
+        for first in range(0, order.size, most):
+            part = order[first : first + most]
+            updates, moved = _sweep(
+                fixed, self.blocks, contiguous, part, self.lam, before, self._drifts, moved
+            )
+            self.n_updates += updates
         residual[:] = contiguous
-        self.n_updates += updates
         return float(moved)
 
     def screened_sweep(self, residual: Array) -> float:
@@ -92,11 +98,12 @@ def _sweep(
     lam: float,
     before: Array,
     drifts: Array,
+    moved: float,
 ) -> tuple[int, float]:
     atoms, singular, diagonal, reach = fixed
     rank = singular.size
     new, step = np.empty(rank), np.empty(rank)
-    updates, moved = 0, 0.0
+    updates = 0
     for i in order:
         drifts[i] = np.sqrt(moved)
         new[:] = 0.0
