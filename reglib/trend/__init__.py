@@ -1,8 +1,10 @@
 """ℓ1 trend filtering, after Kim, Koh, Boyd and Gorinevsky (2009).
 
-Start with `l1_filter`, or with `cross_validate` or `with_kinks` if you have no λ in mind.
+Start with `turning_points` to learn when a series changed course. For the ℓ1 trend itself use
+`l1_filter`, or `cross_validate` or `with_kinks` if you have no λ in mind.
 """
 
+from reglib.trend import paper
 from reglib.trend._choose import TrendPath, cross_validate, l1_path, with_error, with_kinks
 from reglib.trend._decompose import Decomposition, decompose
 from reglib.trend._filter import Segment, TrendFit, l1_filter, lambda_max
@@ -11,6 +13,7 @@ from reglib.trend._multivariate import SpatialFit, VectorFit, spatial_filter, ve
 from reglib.trend._referee import duality_gap, objective
 from reglib.trend._refine import extension_interval, polish, reweight
 from reglib.trend._synthetic import synthetic
+from reglib.trend._turning import TurningPoints, turning_points
 
 __all__ = [
     "Decomposition",
@@ -19,6 +22,7 @@ __all__ = [
     "SpatialFit",
     "TrendFit",
     "TrendPath",
+    "TurningPoints",
     "VectorFit",
     "cross_validate",
     "decompose",
@@ -29,10 +33,12 @@ __all__ = [
     "l1_path",
     "lambda_max",
     "objective",
+    "paper",
     "polish",
     "reweight",
     "spatial_filter",
     "synthetic",
+    "turning_points",
     "vector_filter",
     "with_error",
     "with_kinks",

@@ -1,0 +1,129 @@
+"""From knots to an answer: the pieces of the trend, their errors, and an interval for each turn.
+
+To first order, letting a bend move is the same as letting the line break there. So the errors of a
+broken line with unknown bends are those of a separate regression on each piece.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import convolve
+
+from reglib._checks import Array, Indices
+from reglib.trend._turns.kernels import Problem, fit, profiles
+
+Z = 1.959964  # the normal quantile of a 95% interval
+#: The 95% points of the likelihood ratio for a step's date (Siegmund's limit) and for a bend's. The
+#: second is χ²'s 3.84 times 4/3, the most by which freeing its neighbours can add to its variance.
+RATIO = (7.35, 5.12)
+#: Nodes this many usual spacings apart have a gap between them, in which a turn may lie unseen.
+GAP = 2.0
+
+
+class Pieces(NamedTuple):
+    """A trend in pieces. Each has a level and a slope at its centre, and their 2 × 2 covariance."""
+
+    breaks: Array  # the times at which one piece gives way to the next
+    centres: Array
+    coefficients: Array
+    covariances: Array
+
+    def at(self, t: Array, piece: Indices | None = None) -> tuple[Array, Array]:
+        """The trend at the times `t`, and its standard error; or those of the given pieces."""
+        piece = np.searchsorted(self.breaks, t, side="right") if piece is None else piece
+        u, c, v = t - self.centres[piece], self.coefficients[piece], self.covariances[piece]
+        variance = v[..., 0, 0] + u * (2 * v[..., 0, 1] + u * v[..., 1, 1])
+        return c[..., 0] + u * c[..., 1], np.sqrt(np.maximum(variance, 0))
+
+    def band(self, t: Array, spans: Array) -> Array:
+        """95% limits at the times `t`. Within a turn's span of times, either piece may hold."""
+        x, error = self.at(t)
+        limits = x[:, None] + Z * np.outer(error, [-1, 1])
+        own = np.searchsorted(self.breaks, t, side="right")
+        spans = np.vstack([[-np.inf, -np.inf], spans, [np.inf, np.inf]])
+        for side, unsure in (-1, t < spans[own, 1]), (1, t >= spans[own + 1, 0]):
+            other, error = self.at(t[unsure], own[unsure] + side)
+            if self.coefficients[:, 1].any():  # lines meet, so only the error can differ
+                other = x[unsure]
+            limits[unsure, 0] = np.minimum(limits[unsure, 0], other - Z * error)
+            limits[unsure, 1] = np.maximum(limits[unsure, 1], other + Z * error)
+        return limits
+
+
+def split_bends(p: Problem, knots: Indices) -> np.ndarray:
+    """Which pieces only join two neighbouring nodes across one bend that lies between them."""
+    split = np.zeros(knots.size - 1, dtype=bool)
+    if p.lines:
+        bends = np.diff(np.diff(fit(p, knots)[knots]) / np.diff(p.t[knots]))
+        for j in 1 + np.flatnonzero((np.diff(knots)[1:-1] == 1) & (bends[1:] * bends[:-1] > 0)):
+            split[j] = not split[j - 1]
+    return split
+
+
+def into_gaps(p: Problem, knots: Indices, gaps: Array) -> Indices:
+    """`knots`, with one more across each gap in which the bend at its edge fits better."""
+    for side in (-1, 1) if p.lines else ():
+        inner = knots[1:-1]
+        wide = gaps[inner + min(side, 0)] > GAP
+        split = split_bends(p, knots)
+        across = inner[wide & ~split[1:] & ~split[:-1]] + side
+        trial = np.union1d(knots, across)
+        good = np.intersect1d(across, trial[np.flatnonzero(split_bends(p, trial)) + max(side, 0)])
+        trial = np.union1d(knots, good)
+        if np.count_nonzero(split_bends(p, trial)) == np.count_nonzero(split) + good.size:
+            knots = trial
+    return knots
+
+
+def describe(
+    p: Problem, knots: Indices, split: np.ndarray, gaps: Array, scale: Array, covariance: Array
+) -> tuple[Pieces, Indices, Indices]:
+    """The pieces that are not `split`, each turn's nearest node, and its interval of nodes."""
+    x, t = fit(p, knots), p.t
+    starts, stops = knots[:-1][~split], knots[1:][~split]
+    fitted = [
+        _regress(p, slice(start, stop + p.lines), scale, covariance)
+        for start, stop in zip(starts, stops, strict=True)
+    ]
+    centres, actual, nominal = map(np.array, zip(*fitted, strict=True))
+    slopes = (x[stops] - x[starts]) / (t[stops] - t[starts]) if p.lines else np.zeros(starts.size)
+    levels = x[starts] + slopes * (centres - t[starts])
+    left, right = stops[:-1], starts[1:]  # the same node, unless the bend is split
+    breaks, apart = t[left], left < right
+    miss = (x[right] - x[left] - slopes[1:] * (t[right] - t[left]))[apart]
+    breaks[apart] -= miss / np.diff(slopes)[apart]
+    pieces = Pieces(breaks, centres, np.column_stack([levels, slopes]), actual)
+
+    # A turn's date is as unsure as the difference between its two pieces there, so the rise in RSS
+    # that it is allowed grows by the ratio of that variance to its value in independent unit noise.
+    turn = np.arange(breaks.size)
+    real, unit = (
+        sum(version.at(breaks, turn + side)[1] ** 2 for side in (0, 1))
+        for version in (pieces, pieces._replace(covariances=nominal))
+    )
+    allowed = np.repeat(RATIO[p.lines] * real / unit, 1 + apart)
+    ends = profiles(p._replace(spacing=0.0), knots, allowed)
+    low, high = (
+        ends[np.searchsorted(knots, left) - 1, 0],
+        ends[np.searchsorted(knots, right) - 1, 1],
+    )
+    low -= (gaps[low - 1] > GAP) & ~(apart & (low == left))
+    if p.lines:
+        high += (gaps[high] > GAP) & ~(apart & (high == right))
+    nearest = np.where(breaks - t[left] <= t[right] - breaks, left, right)
+    return pieces, nearest, np.column_stack([low, high])
+
+
+def _regress(
+    p: Problem, nodes: slice, scale: Array, covariance: Array
+) -> tuple[float, Array, Array]:
+    """A piece's centre, and the covariance of its level and slope: in the noise, and in unit noise."""
+    t, w = p.t[nodes], p.w[nodes]
+    centre = w @ t / w.sum()
+    u = t - centre
+    nominal = np.array([1 / w.sum(), 1 / (w @ u**2) if p.lines else 0.0])
+    influence = np.array([w, w * u]) * nominal[:, None] * scale[nodes]
+    near = covariance[: t.size]
+    both = np.append(near[:0:-1], near)
+    mixed = np.array([convolve(row, both, mode="same") for row in influence])
+    return centre, influence @ mixed.T, np.diag(nominal)
