@@ -8,8 +8,10 @@ import numpy as np
 from reglib._checks import Array, Indices
 from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import difference, transposed
+from reglib.trend._exact import steps
 from reglib.trend._exact.kernels import Problem
-from reglib.trend._exact.knots import Knots, guess
+from reglib.trend._exact.knots import Knots
+from reglib.trend._exact.start import guess
 
 #: The method ends at the optimum, so a relative gap above this means that rounding has won.
 TOLERANCE = 1e-8
@@ -47,6 +49,14 @@ def solve(
         rows = np.arange(jumps.size)
         real = _above_rounding(problem, level, rows, jumps)
         return Solution(y.copy(), np.zeros(rows.size), rows[real], jumps[real], 0.0, 0.0, 0, True)
+
+    if order == 1:
+        x, nu, rows, jumps, objective, gap = steps.solve(
+            problem, 8 * problem.noise + 4 * EPSILON * abs(level)
+        )
+        if gap < 1e-18 * objective:  # or else λ or the weights are extreme, and took its digits
+            x += level
+            return Solution(x, nu, rows, jumps, objective, gap / objective, 1, True)
 
     bounds = np.broadcast_to(lam if row_weights is None else lam * row_weights, y.size - order)
     rows, jumps = guess(problem) if start is None else (start.rows, start.jumps / scale)

@@ -227,12 +227,13 @@ def _substitute(data: Any, chain: Any, count: int) -> None:
 
 
 @jit
-def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> int:
+def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> tuple[int, bool]:
     """Fit `count` segments, dropping knots until every jump has its bound's sign.
 
     `knots` and `work` are the arrays of `knots.Knots`, and are updated. A knot is dropped
     when its jump is the first, within `reach` knots, to cross zero on the way from its last value.
-    With `reach` 0 none is. Returns the number of segments left.
+    With `reach` 0 none is. Returns the number of segments left, and whether the work is done: a
+    long job is broken off, for Python to see any Ctrl-C.
     """
     k = len(problem.order)
     size = k * (k + 1)
@@ -242,6 +243,7 @@ def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> int:
     blocks, factors, pulls = _pointer(work[0]), _pointer(work[1]), _pointer(work[2])
     coefs, ratios, steps = _pointer(work[3]), _pointer(work[4]), _pointer(work[5])
     chain = edges, bounds, slots, blocks, factors, pulls, coefs
+    spent = 0
     while True:
         for s in range(count):
             if slots[s] < 0:
@@ -272,8 +274,9 @@ def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> int:
                 edges[kept], bounds[kept], slots[kept] = edges[s], bounds[s], slots[s]
                 kept += 1
         edges[kept], bounds[kept] = edges[count], 0.0
-        if kept == count:
-            return count
+        spent += count
+        if kept == count or spent > 2**20:
+            return kept, kept == count
         count = kept
 
 

@@ -8,8 +8,6 @@ from reglib.trend._exact.kernels import Array, Problem
 
 #: Rounds after which the ratio test looks twice as far, whether or not a cycle has been seen.
 PATIENCE = 30
-#: The points in each window of a long series, and those added on either side.
-WINDOW, OVERLAP = 2**16, 2**11
 
 
 class Knots:
@@ -49,7 +47,9 @@ class Knots:
 
     def fit(self, reach: int = 0) -> None:
         """Solve for the trend. With a `reach`, drop knots until no jump has the wrong sign."""
-        self.count = kernels.fit(self.problem, self._knots, self._work, self.count, reach)
+        done = False
+        while not done:
+            self.count, done = kernels.fit(self.problem, self._knots, self._work, self.count, reach)
 
     def evaluate(self) -> tuple[Array, Array]:
         """The trend and the dual."""
@@ -92,28 +92,6 @@ class Knots:
             for old, array in zip(before, (*self._knots, self._work[0]), strict=True):
                 array[: len(old)] = old
         _insert(*self._knots, count, found[:new], signed)
-
-
-def guess(problem: Problem) -> tuple[Array, Array]:
-    """Rows and jumps to start from: for a long series, those of overlapping windows solved alone.
-
-    A window stays in the cache, and its rounds do not wait for the slowest part of the series.
-    """
-    n, none = len(problem.y), (np.empty(0, np.intp), np.empty(0))
-    found = [none]
-    for first in range(0, n if n > 4 * WINDOW else 0, WINDOW):
-        span = slice(max(min(first, n - WINDOW) - OVERLAP, 0), first + WINDOW + OVERLAP)
-        y, t, w, caps = (array[span] for array in problem[:4])
-        knots = Knots(problem._replace(y=y, t=t, w=w, caps=caps), *none, np.empty(0))
-        knots.settle(2 * PATIENCE)
-        rows, jumps = knots.jumps()
-        if first == 0 and rows.size < 4 * WINDOW / OVERLAP:  # too far apart to be a local matter
-            break
-        own = (first <= rows + span.start) & (rows + span.start < first + WINDOW)
-        found.append((rows[own] + span.start, jumps[own]))
-    return np.concatenate([rows for rows, _ in found]), np.concatenate(
-        [jumps for _, jumps in found]
-    )
 
 
 @jit
