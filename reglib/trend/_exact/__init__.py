@@ -9,6 +9,7 @@ from reglib._checks import Array, Indices
 from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import difference, transposed
 from reglib.trend._exact import steps
+from reglib.trend._exact.banded import BandedKnots, shortened
 from reglib.trend._exact.kernels import Problem
 from reglib.trend._exact.knots import Knots
 from reglib.trend._exact.start import guess
@@ -49,41 +50,51 @@ def solve(
         rows = np.arange(jumps.size)
         real = _above_rounding(problem, level, rows, jumps)
         return Solution(y.copy(), np.zeros(rows.size), rows[real], jumps[real], 0.0, 0.0, 0, True)
-
     if order == 1:
-        x, nu, rows, jumps, objective, gap = steps.solve(
-            problem, 8 * problem.noise + 4 * EPSILON * abs(level)
-        )
+        least = 8 * problem.noise + 4 * EPSILON * abs(level)
+        x, nu, rows, jumps, objective, gap = steps.solve(problem, least)
         if gap < 1e-18 * objective:  # or else λ or the weights are extreme, and took its digits
             x += level
             return Solution(x, nu, rows, jumps, objective, gap / objective, 1, True)
 
-    bounds = np.broadcast_to(lam if row_weights is None else lam * row_weights, y.size - order)
-    rows, jumps = guess(problem) if start is None else (start.rows, start.jumps / scale)
-    knots = Knots(problem, rows, np.sign(jumps) * bounds[rows] * scale, jumps)
-    rounds, settled = knots.settle(max_iter)
-    x, nu = knots.evaluate()
-    rows, jumps = knots.jumps()
-    nu /= scale
-    nu[rows] = np.sign(jumps) * bounds[rows]
-    jumps = jumps * scale
+    def settle(method: type[Knots | BandedKnots], start: Solution | None) -> Solution:
+        rows, jumps = guess(problem) if start is None else (start.rows, start.jumps / scale)
+        knots = method(problem, rows, np.sign(jumps) * bounds[rows] * scale, jumps)
+        rounds, settled = knots.settle(max_iter)
+        x, nu = knots.evaluate()
+        rows, jumps = knots.jumps()
+        nu /= scale
+        nu[rows] = np.sign(jumps) * bounds[rows]
+        jumps = jumps * scale
+        bound = lam if row_weights is None else bounds
+        objective, gap = _certify(Certificate(problem.y - x, w, t, bound, rows, jumps), nu, problem)
+        x += level
+        real = _above_rounding(problem, level, rows, jumps)
+        converged = settled and gap <= TOLERANCE
+        return Solution(x, nu, rows[real], jumps[real], objective, gap, rounds, converged)
 
-    r = problem.y - x
-    objective = float((r if w is None else w * r) @ r / 2 + bounds[rows] @ np.abs(jumps))
+    bounds = np.broadcast_to(lam if row_weights is None else lam * row_weights, y.size - order)
+    solution = settle(Knots, start)
+    if not solution.gap < 1e-14 and (near := shortened(t, order)) is not None:
+        start = solve(y, near, w, lam, order, row_weights=row_weights, start=start)
+        solution = min(settle(BandedKnots, start), solution, key=lambda found: found.gap)
+    return solution
+
+
+def _certify(certificate: Certificate, nu: Array, problem: Problem) -> tuple[float, float]:
+    """The objective, and the relative duality gap at `nu`."""
+    r, w, t, bound, rows, jumps = certificate
+    order, costs = len(problem.order), np.broadcast_to(bound, nu.shape)[rows]
+    objective = float((r if w is None else w * r) @ r / 2 + costs @ np.abs(jumps))
     # An exact polynomial has an objective of rounding error alone, which no gap can be a share of.
-    value = objective + (30 * problem.noise) ** 2 * (y.size if w is None else w.sum()) / TOLERANCE
-    certificate = Certificate(r, w, t, lam if row_weights is None else bounds, rows, jumps)
+    value = objective + (30 * problem.noise) ** 2 * (r.size if w is None else w.sum()) / TOLERANCE
     gap, parts, misfit = certificate.clipped(nu), [nu], r
     while gap > 1e-11 * value and len(parts) < 4:  # a large dual needs more digits than a float has
         misfit = misfit - transposed(parts[-1], order, t) / (1.0 if w is None else w)
         parts.append(_unpenalised(misfit, t, w, order, rows)[1])
         parts[-1][rows] = 0.0
         gap = min(gap, certificate.scaled(*parts))
-    gap = min(gap / value, 1.0) if value else 0.0
-    x += level
-    real = _above_rounding(problem, level, rows, jumps)
-    converged = settled and gap <= TOLERANCE
-    return Solution(x, nu, rows[real], jumps[real], objective, gap, rounds, converged)
+    return objective, min(gap / value, 1.0) if value else 0.0
 
 
 def refit(y: Array, t: Array | None, w: Array | None, order: int, rows: Indices) -> Array:
@@ -100,7 +111,8 @@ def _unpenalised(
     y: Array, t: Array | None, w: Array | None, order: int, rows: Indices
 ) -> tuple[Array, Array]:
     problem, level = _problem(y, t, w, 0.0, order, None)
-    knots = Knots(problem, rows, np.zeros(rows.size), np.zeros(rows.size))
+    method = Knots if shortened(t, order) is None else BandedKnots
+    knots = method(problem, rows, np.zeros(rows.size), np.zeros(rows.size))
     knots.fit()
     x, nu = knots.evaluate()
     return x + level, nu / math.factorial(order - 1)
