@@ -75,10 +75,19 @@ def solve(
 
     bounds = np.broadcast_to(lam if row_weights is None else lam * row_weights, y.size - order)
     solution = settle(Knots, start)
-    if not solution.gap < 1e-14 and (near := shortened(t, order)) is not None:
+    near = shortened(t, order)
+    if near is not None and not (solution.converged and _is_dual(solution, y, t, w)):
         start = solve(y, near, w, lam, order, row_weights=row_weights, start=start)
-        solution = min(settle(BandedKnots, start), solution, key=lambda found: found.gap)
+        again = settle(BandedKnots, start)
+        return again if again.converged or not solution.converged else solution
     return solution
+
+
+def _is_dual(solution: Solution, y: Array, t: Array | None, w: Array | None) -> bool:
+    """Whether w (y − x) = Dᵀν holds to eight digits."""
+    pull = (y - solution.x) * (1.0 if w is None else w)
+    misfit = pull - transposed(solution.nu, y.size - solution.nu.size, t)
+    return bool(np.linalg.norm(misfit) <= 1e-8 * np.linalg.norm(pull))
 
 
 def _certify(certificate: Certificate, nu: Array, problem: Problem) -> tuple[float, float]:

@@ -8,6 +8,7 @@ system, so that nothing is carried across.
 import math
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from reglib._checks import Array, Indices
@@ -57,7 +58,8 @@ class BandedKnots:
             if j < k - 1:
                 upper[1, tied, 2 * j + 1] = (t[: -j - 1] - t[j + 1 :]) / step
         right[: n - k + 1, -2] = np.diff(self.bounds / unit, prepend=0.0, append=0.0)
-        z = _solve(upper.reshape(width, -1), right.ravel()).reshape(n, width)
+        z, self.sound = _solve(upper.reshape(width, -1), right.ravel())
+        z = z.reshape(n, width)
         self.x, self.nu = z[:, 0].copy(), z[: n - k, -1] * unit + self.bounds
         return np.diff(z[: n - k + 1, -2]) * self.knot / step ** (k - 1)
 
@@ -80,22 +82,29 @@ class BandedKnots:
             ended = not new.size or key in seen
             seen.add(key)
             if ended or len(seen) >= max_iter:
-                return len(seen), ended
+                return len(seen), ended and self.sound
             self.knot[new], self.bounds[new] = True, np.sign(self.nu[new]) * limits[new]
 
 
-def _solve(upper: Array, right: Array) -> Array:
-    """Solve a symmetric banded system by LU. Refinement makes up for its rows' unequal scales."""
+def _solve(upper: Array, right: Array) -> tuple[Array, bool]:
+    """Solve a symmetric banded system, and say whether every equation holds to its own rounding.
+
+    The equations differ in scale by many decades. Each is divided by the size of its terms at the
+    last solution, so that LU picks good pivots (Skeel's scaling).
+    """
     reach, size = len(upper) - 1, right.size
-    bands = np.zeros((3 * reach + 1, size), order="F")
-    for d, diagonal in enumerate(upper):
-        bands[2 * reach + d], bands[2 * reach - d, d:] = diagonal, diagonal[: size - d]
-    factors, pivots, _ = dgbtrf(bands, reach, reach, overwrite_ab=True)
-    z = np.zeros(size)
-    for _ in range(3):
-        left = right - upper[0] * z
-        for d in 1, reach:
-            left[:-d] -= upper[d, :-d] * z[d:]
-            left[d:] -= upper[d, :-d] * z[:-d]
-        z += dgbtrs(factors, reach, reach, left, pivots)[0]
-    return z
+    offsets = [-reach, -1, 0, 1, reach]
+    matrix = sparse.diags_array([upper[abs(d), : size - abs(d)] for d in offsets], offsets=offsets)
+    terms = np.ones(size)
+    for _ in range(5):
+        bands, z = np.zeros((3 * reach + 1, size), order="F"), np.zeros(size)
+        for offset, diagonal in zip(matrix.offsets, matrix.data, strict=True):
+            bands[2 * reach - offset] = diagonal / np.roll(terms, offset)
+        factors, pivots, _ = dgbtrf(bands, reach, reach, overwrite_ab=True)
+        for _ in range(3):
+            z += dgbtrs(factors, reach, reach, (right - matrix @ z) / terms, pivots)[0]
+        terms = abs(matrix) @ np.abs(z) + np.abs(right)
+        terms[terms < 1e-150 * terms.max()] = terms.max()
+        if (np.abs(right - matrix @ z) <= 1e-13 * terms).all():
+            return z, True
+    return z, False
