@@ -1,16 +1,19 @@
 """Choosing λ: a warm-started path, a number of kinks, a fitting error, or cross-validation."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from reglib import _checks
 from reglib._checks import Array, Indices
-from reglib._result import Result, axes
-from reglib._validation import CrossValidation, choose
+from reglib._result import Axes, Result, axes
+from reglib._threads import parallel_map
+from reglib._validation import CrossValidation, choose, search
 from reglib.trend._difference import difference, difference_matrix, interpolate
 from reglib.trend._exact import Solution
 from reglib.trend._filter import TrendFit, checked_fit, solve, top
@@ -45,7 +48,7 @@ class TrendPath(Result):
         """The trends as a matrix, one row per λ."""
         return np.array([fit.trend for fit in self.fits])
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the number of kinks against λ, and return the Axes."""
         ax, rising = axes(ax), np.argsort(self.lams)
         ax.plot(self.lams[rising], self.n_kinks[rising], ".-")
@@ -63,12 +66,12 @@ class TrendPath(Result):
 
 
 def l1_path(
-    y: Any,
-    lams: Any = None,
+    y: ArrayLike,
+    lams: ArrayLike | None = None,
     *,
     order: int = 2,
-    t: Any = None,
-    weights: Any = None,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     progress: bool = False,
 ) -> TrendPath:
     """`l1_filter` at each of `lams`, every fit starting from the last.
@@ -98,18 +101,30 @@ def l1_path(
 
 
 def with_kinks(
-    y: Any, n_kinks: int, *, order: int = 2, t: Any = None, weights: Any = None
+    y: ArrayLike,
+    n_kinks: int,
+    *,
+    order: int = 2,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> TrendFit:
     """The ℓ1 trend at a λ that gives `n_kinks` kinks, found by bisection.
 
-    Choose it when you know how many changes to expect. Where no λ gives that count, because kinks
-    appear together or the data has too few, the fit has fewer. The count does not always fall as λ
-    rises, so other λ may give it too. The other arguments are those of `l1_filter`.
+    Choose it to set how much the trend is smoothed. **Its kinks are not the series' turning
+    points**: for those use `turning_points`. A λ large enough to leave few kinks drags them far
+    from the bends and shrinks the slopes, even with no noise, and one bend often shows as several
+    neighbouring kinks, each of which counts.
+
+    Where no λ gives that count, because kinks appear together or the data has too few, the fit has
+    fewer. The count does not always fall as λ rises, so other λ may give it too. The other
+    arguments are those of `l1_filter`.
 
     Examples
     --------
     >>> with_kinks([0, 1, 2, 3, 2, 1, 0], 1).kinks.tolist()
     [3]
+    >>> with_kinks(abs(np.arange(1000) - 100), 1).kinks.tolist()  # the bend is at 100
+    [320]
     """
     series = prepare(y, order, t, weights)
     n_kinks = _checks.integer(n_kinks, "n_kinks", 0, series.y.size - order)
@@ -127,7 +142,12 @@ def with_kinks(
 
 
 def with_error(
-    y: Any, error: float, *, order: int = 2, t: Any = None, weights: Any = None
+    y: ArrayLike,
+    error: float,
+    *,
+    order: int = 2,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> TrendFit:
     """The trend with the least ‖Dx‖₁ among those with ‖y − x‖₂ ≤ `error`: the paper's (18).
 
@@ -163,23 +183,36 @@ def within(
 
 
 def cross_validate(
-    y: Any,
-    lams: Any = None,
+    y: ArrayLike,
+    lams: ArrayLike | None = None,
     *,
     order: int = 2,
-    t: Any = None,
-    weights: Any = None,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     folds: int = 5,
+    block: int | Literal["auto"] = 1,
+    n_jobs: int | None = None,
     progress: bool = False,
 ) -> CrossValidation[TrendFit]:
     """Choose λ by held-out squared error, with the one-standard-error rule.
 
-    Choose it when the noise is independent from point to point. If it is correlated, as in prices,
-    a held-out point is predicted by its neighbours and λ comes out small: use `with_kinks` there.
+    Choose it for a trend to look at or to subtract. To learn when a series turned, use
+    `turning_points`. The result's ``fit`` is the trend of all the data at the chosen λ.
 
-    Each fold holds out every `folds`-th time, but never the first or the last, and scales λ by the
-    share of the weight that it keeps. The other arguments are those of `l1_path`. The result's
-    ``fit`` is the trend of all the data at the chosen λ.
+    Parameters
+    ----------
+    y, lams, order, t, weights, progress
+        As in `l1_path`. The default grid is extended while the best λ is at its end.
+    folds
+        The blocks are dealt out in turn to this many folds. Each holds its own out, though never
+        the first or the last time, and scales λ by the share of the weight that it keeps.
+    block
+        How many consecutive times are held out together. 1 suits independent noise. Correlated
+        noise, as in prices, lets neighbours predict a single point, so that λ comes out too small,
+        and a warning says so. Then pass a length that is well beyond the noise's memory and below
+        the trend's features, or "auto" for 2√n. Only the middle half of a block is scored.
+    n_jobs
+        The number of threads, or −1 for every core. The result does not depend on it.
 
     Examples
     --------
@@ -191,25 +224,78 @@ def cross_validate(
     """
     series = prepare(y, order, t, weights)
     folds, n = _checks.integer(folds, "folds", 2), series.y.size
-    if n - 2 < folds or n - np.ceil((n - 2) / folds) <= order:
+    if isinstance(block, str) and _checks.choice(block, "block", ["auto"]):
+        block = max(min(round(2 * n**0.5), (n - 2) // (2 * folds)), 1)
+    block = _checks.integer(block, "block", 1)
+    turn, place = np.divmod(np.arange(n) - 1, block)
+    fold_of = np.r_[-1, turn[1:-1] % folds, -1]
+    if n - 2 < folds * block or n - np.count_nonzero(fold_of == 0) <= order:
         raise ValueError(
-            f"y has too few points ({n} distinct times) for {folds} folds at order {order}. "
-            "Pass more data, change folds, or choose λ with with_kinks."
+            f"y has too few points ({n} distinct times) for {folds} folds at order {order}, in "
+            f"blocks of {block}. Pass more data, or lower folds or block."
         )
-    lams, times = _grid(series, lams), series.line.node_times
-    w = np.ones(n) if series.w is None else series.w
-    errors, converged = np.empty((folds, lams.size)), True
-    for fold in tqdm(range(folds), disable=not progress):
-        held = np.zeros(n, dtype=bool)
-        held[1 + fold : -1 : folds] = True
-        kept = prepare(series.y[~held], order, times[~held], w[~held])
-        for q, solution in _descend(kept, lams * (w[~held].sum() / w.sum())):
-            guess = interpolate(kept.line.node_times, solution.x, order, times[held])
-            errors[fold, q] = np.average((series.y[held] - guess) ** 2, weights=w[held])
-            converged = converged and solution.converged
+    middle = (block // 4 <= place) & (place < block - block // 4)
+    times, w = series.line.node_times, np.ones(n) if series.w is None else series.w
+
+    def score(lams: Array) -> tuple[Array, bool]:
+        errors, converged = np.empty((folds, lams.size)), []
+
+        def run(job: tuple[Indices, int]) -> None:
+            part, fold = job
+            held = fold_of == fold
+            kept = prepare(series.y[~held], order, times[~held], w[~held])
+            at, truth, share = (values[held & middle] for values in (times, series.y, w))
+            for q, solution in _descend(kept, lams[part] * (w[~held].sum() / w.sum())):
+                guess = interpolate(kept.line.node_times, solution.x, order, at)
+                errors[fold, part[q]] = share @ (truth - guess) ** 2 / share.sum()
+                converged.append(solution.converged)
+            bar.update()
+
+        # Half a grid is a job, as five whole folds would not share out evenly.
+        halves = np.array_split(np.argsort(lams), 2 if lams.size > 20 else 1)
+        jobs = list(itertools.product(halves, range(folds)))
+        with tqdm(total=len(jobs), disable=not progress) as bar:
+            parallel_map(run, jobs, n_jobs)
+        return errors, all(converged)
+
+    grid = _grid(series, lams)
+    grid, errors, converged = search(grid, score, default=lams is None, null_lam=top(series))
     if not converged:
         _checks.warn_unconverged("A fit in cross_validate stopped short. Try a lower order.")
-    return choose(lams, errors, lambda lam: checked_fit(series, lam, solve(series, lam)), converged)
+
+    def refit(lam: float) -> TrendFit:
+        return checked_fit(series, lam, solve(series, lam))
+
+    result = choose(grid, errors, refit, converged, "squared error")
+    if block == 1:
+        _warn_of_correlation(series, result.fit._solution)
+    return result
+
+
+def _warn_of_correlation(series: Series, solution: Solution) -> None:
+    """Warn of a kink at every few points, or of residuals that follow one another."""
+    n, kinks = series.y.size, solution.rows.size
+    r = (series.y - solution.x) * (1.0 if series.w is None else np.sqrt(series.w / series.w.mean()))
+    if np.std(r) <= 1e-4 * np.std(series.y) or np.ptp(r) <= 1e-12 * np.abs(series.y).max():
+        return  # there is no noise to follow
+    if _correlation(np.diff(series.y, 2)) < -2 / 3 + 1 / n**0.5:
+        return  # white noise gives −2/3, give or take 0.62/√n
+    # White noise, less that share of its lowest frequencies, has a correlation of −sinc(1 − share).
+    lagged, share = _correlation(r), (kinks + series.line.order) / n
+    if kinks > max(n / 4, 15):
+        sign = f"has {kinks} kinks in {n} points"
+    elif lagged > 0 and lagged + np.sinc(1 - share) > max(5 / n**0.5, 0.15):
+        sign = f"leaves neighbouring residuals with a correlation of {lagged:.2f}"
+    else:
+        return
+    _checks.warn_doubtful(
+        f"The trend that cross_validate chose {sign}, so it may be following correlated noise or "
+        "a season. Pass block='auto' to hold out whole stretches, or use turning_points."
+    )
+
+
+def _correlation(values: Array) -> float:
+    return float(values[1:] @ values[:-1] / (values @ values or 1.0))
 
 
 def _descend(series: Series, lams: Array) -> Iterator[tuple[int, Solution]]:
@@ -224,6 +310,8 @@ def _grid(series: Series, lams: Any) -> Array:
     if lams is not None:
         return _checks.non_negative(lams, "lams").copy()
     highest = top(series) * (1 + 1e-9)
+    if not np.isfinite(highest):
+        raise ValueError("λ_max is beyond floating point. Rescale y, t and weights to be nearer 1.")
     lowest = min(_noise_lambda(series), highest / 100)
     return np.geomspace(highest, lowest, 50) if lowest > 0 else np.array([highest])
 

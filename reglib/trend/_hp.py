@@ -9,13 +9,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reglib import _checks
 from reglib._checks import Array
 from reglib._jit import jit
-from reglib._result import Result, like
+from reglib._result import Axes, Result, like
+from reglib.trend._periods import Duration, span
 from reglib.trend._search import budget, match_error
-from reglib.trend._series import Series, draw, prepare
+from reglib.trend._series import Series, draw, prepare, warn_unless_finite
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -37,11 +39,11 @@ class HPFit(Result):
     _series: Series
     _x: Array
 
-    def predict(self, t: Any) -> Any:
+    def predict(self, t: ArrayLike) -> Array | float:
         """The trend at any time or times `t`. Beyond the data, its last differences carry on."""
         return self._series.line.evaluate(self._x, t)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data and the trend, and return the Axes."""
         return draw(ax, self._series.line, self._series.data, self.trend)
 
@@ -55,13 +57,13 @@ class HPFit(Result):
 
 
 def hp_filter(
-    y: Any,
+    y: ArrayLike,
     lam: float | None = None,
     *,
     order: int = 2,
-    t: Any = None,
-    weights: Any = None,
-    period: float | None = None,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    period: Duration | None = None,
     error: float | None = None,
     one_sided: bool = False,
 ) -> HPFit:
@@ -79,11 +81,13 @@ def hp_filter(
         λ ≥ 0. The default is 1600 at a step of 1. At a step of h the same smoothing takes
         h^(2 order − 1) times as much, and the default is scaled so. With dates, prefer `period`.
     period
-        The cut-off: the trend keeps half the amplitude of a cycle this long, in the units of `t`.
+        The cut-off: the trend keeps half the amplitude of a cycle this long. It is a number in
+        the units of `t` or, with dates, text such as "8 years" or a timedelta.
     error
         The fitting error ‖y − x‖₂ to match, such as that of an ℓ1 trend.
     one_sided
         Estimate each point from the data up to it alone, so that new data never revises the past.
+        Without `lam`, λ follows the typical step and weight so far, and the result has the last.
         The trend is NaN before the first observation.
 
     Examples
@@ -96,37 +100,76 @@ def hp_filter(
     series = prepare(y, order, t, weights, keep_missing=True)
     if sum(value is not None for value in (lam, period, error)) > 1:
         raise ValueError("lam, period and error each set λ. Pass only one of them.")
-    line = series.line
+    line, power = series.line, 2 * series.line.order - 1
     w = np.ones(series.y.size) if series.w is None else series.w
-    step, heaviest = line.step, w.max()
-    times, scaled = line.node_times / step, w / heaviest
-    unit = step ** (2 * line.order - 1)
+    step, heaviest, first = np.float64(line.step), w.max(), int(np.argmax(w > 0))
+    unit = 2.0 ** np.round(np.log2(step))  # dividing by it leaves distinct times distinct
+    times, scaled = line.node_times / unit, w / heaviest
 
-    def smooth(lam: float) -> Array:
-        stiffness = float(np.clip(lam / unit / float(heaviest), 1e-100, 1e200))
+    def smooth(lams: Array | float) -> Array:
+        stiffness = np.clip(np.atleast_1d(lams) / unit**power / heaviest, 1e-100, 1e200)
         return _sweep(series.y, times, scaled, stiffness, (0,) * line.order, bool(one_sided))
 
-    if period is not None:
-        if _checks.number(period, "period") < 2 * step:
-            raise ValueError(f"period is {period:g}. Pass at least two steps, {2 * step:g}.")
-        gain = (2 * np.sin(np.pi * step / period)) ** (2 * line.order)
-        lam = unit * w[w > 0].mean() / gain
+    if lam is not None:
+        lams = np.array([_checks.number(lam, "lam")])
+        _warn_of_units(lams[0], step, power)
     elif error is not None:
-        target = budget(series, error)
-        lam = match_error(lambda lam: series.error(smooth(lam)), target, 1600 * unit * heaviest)
-    lam = 1600 * unit if lam is None else _checks.number(lam, "lam")
-    x = smooth(lam)
+        target, guess = budget(series, error), 1600 * step**power * heaviest
+        lams = np.array([match_error(lambda lam: series.error(smooth(lam)), target, guess)])
+    else:
+        steps, weight = np.array([step]), w[w > 0].mean()
+        if one_sided:
+            steps = _steps_so_far(line.node_times)
+            weight = np.cumsum(w) / np.maximum(np.cumsum(w > 0), 1)
+        lams = 1600 * steps**power
+        if period is not None:
+            cut_off = span(period, line, "period").length
+            if cut_off < 2 * step:
+                raise ValueError(f"period is {cut_off:g}. Pass at least two steps, {2 * step:g}.")
+            gain = (2 * np.sin(np.pi * np.minimum(steps / cut_off, 0.5))) ** (power + 1)
+            lams = steps**power * weight / gain
+    x, lam = smooth(lams), float(lams[-1])
     fitted = series.error(x)
-    if one_sided:
-        x[: np.argmax(w > 0)] = np.nan
+    warn_unless_finite(x, lam, fitted)
+    if one_sided and error is not None:
+        _checks.warn_doubtful(
+            "error is matched on all the data, so new data will revise this one-sided trend. "
+            f"Pass lam={lam:.6g} to hold it."
+        )
+    if one_sided and first:
+        x[:first] = np.nan
+        _checks.warn_doubtful(
+            f"The one-sided trend is NaN at the {first} time(s) before the first observation. "
+            "Drop those rows."
+        )
     trend = x if line.first is None else x[line.nodes(np.ones(line.size, dtype=bool))]
     cycle = series.data - trend
     return HPFit(like(series.template, trend), like(series.template, cycle), lam, fitted, series, x)
 
 
+def _steps_so_far(times: Array) -> Array:
+    """At each time, the median of earlier steps: of the first 1, 2, 4, 8, … of them."""
+    gaps, steps = np.diff(times), np.full(times.size, times[1] - times[0])
+    for count in 2 ** np.arange(gaps.size.bit_length()):
+        steps[count : 2 * count] = np.median(gaps[:count])
+    return steps
+
+
+def _warn_of_units(lam: float, step: float, power: int) -> None:
+    """Warn of a λ that is customary for rows, or that hardly smooths times this far apart."""
+    if not 2 / 3 < step < 1.5 and (lam in (1600, 14400, 129600) or 1 <= lam < step**power):
+        _checks.warn_doubtful(
+            f"lam is in the units of t, whose steps are {step:.4g}, so {lam:g} smooths as "
+            f"{lam / step**power:.3g} would on rows. For the usual meaning leave t out, or pass "
+            f"lam={lam * step**power:.4g}; or give the cut-off as period."
+        )
+
+
 @jit
-def _sweep(y: Array, t: Array, w: Array, lam: float, shape: tuple, one_sided: bool) -> Array:
+def _sweep(y: Array, t: Array, w: Array, lam: Array, shape: tuple, one_sided: bool) -> Array:
     """The trend. `shape` has one entry per order, which lets the compiler unroll the inner loops.
+
+    `lam` has one entry, or one for each time.
 
     The state s holds the trend and its backward differences. The cost of the data so far is
     Σ d_j (U_j · s − z_j)², with U unit upper triangular, and z stored as the last column of U.
@@ -145,7 +188,7 @@ def _sweep(y: Array, t: Array, w: Array, lam: float, shape: tuple, one_sided: bo
                 U[j, c] -= h * U[j, c - 1]
         # The highest was itself less u, an entry of Dx. Rotate u out, into its own row.
         if i >= k:
-            weight = lam * k / (t[i] - t[i - k])
+            weight = lam[min(i, lam.size - 1)] * k / (t[i] - t[i - k])
             for j in range(k - 1, -1, -1):
                 total = weight + d[j] * last[j] ** 2
                 keep, take = weight / total, d[j] * last[j] / total

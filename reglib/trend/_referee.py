@@ -4,16 +4,23 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Legendre
+from numpy.typing import ArrayLike
 
 from reglib import _checks
 from reglib._checks import Array
 from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import difference, integrate
-from reglib.trend._series import Series, prepare
+from reglib.trend._series import Series, column, prepare
 
 
 def objective(
-    y: Any, x: Any, lam: float, *, order: int = 2, t: Any = None, weights: Any = None
+    y: ArrayLike,
+    x: ArrayLike,
+    lam: float,
+    *,
+    order: int = 2,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> float:
     """½ Σ w (y − x)² + λ‖Dx‖₁ for any trend `x`, with the other arguments as in `l1_filter`.
 
@@ -31,14 +38,14 @@ def objective(
 
 
 def duality_gap(
-    y: Any,
-    x: Any,
+    y: ArrayLike,
+    x: ArrayLike,
     lam: float,
     *,
     order: int = 2,
-    t: Any = None,
-    weights: Any = None,
-    dual: Any = None,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    dual: ArrayLike | None = None,
 ) -> float:
     """A bound on how far `objective` at `x` lies above its minimum, relative to its value.
 
@@ -79,8 +86,9 @@ def _shrink(values: Array, by: Any) -> Array:
     return values - np.clip(values, -by, by)
 
 
-def _on_nodes(series: Series, x: Any) -> Array:
+def _on_nodes(series: Series, x: ArrayLike) -> Array:
     line = series.line
+    x = _checks.aligned(column(x), getattr(series.template, "index", None), "x")
     x = _checks.vector(x, "x", length=line.size)
     if line.first is None:
         return x

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reglib import _checks
 from reglib.trend import _exact
 from reglib.trend._choose import within
 from reglib.trend._difference import difference, integrate, interpolate
 from reglib.trend._filter import TrendFit, as_fit
-from reglib.trend._times import elapsed, stamps
 
 
 def polish(fit: TrendFit) -> TrendFit:
@@ -62,7 +62,7 @@ def reweight(fit: TrendFit, *, epsilon: float = 0.01, max_iter: int = 50) -> Tre
     return as_fit(series, lam, solution._replace(n_iter=rounds, converged=converged), refined=True)
 
 
-def extension_interval(fit: TrendFit, t: Any = None) -> tuple[float, float]:
+def extension_interval(fit: TrendFit, t: ArrayLike | None = None) -> tuple[float, float]:
     """The range of the next observation within which the last segment simply grows longer.
 
     With a new value of weight 1 inside the range, the refitted trend has the same kinks, turning
@@ -87,9 +87,9 @@ def extension_interval(fit: TrendFit, t: Any = None) -> tuple[float, float]:
         raise ValueError("fit is polished or reweighted. Pass the result of l1_filter itself.")
     series, line, solution = fit._series, fit._series.line, fit._solution
     step = 1.0 if line.stamps is None else line.step
-    when = np.ravel(line.row_times.max() + step if t is None else elapsed(stamps(t), line.origin))
+    when = np.ravel(line.row_times.max() + step if t is None else line.times(t))
     if when.size != 1 or when[0] <= line.node_times[-1]:
-        raise ValueError(f"t is {t}. Pass one time that is later than the last observation.")
+        raise ValueError(f"t is {t!s}. Pass one time that is later than the last observation.")
     times, rows = np.append(line.node_times, when), solution.rows
     w = np.append(np.ones(series.y.size) if series.w is None else series.w, 1.0)
     # While the kinks stay, x and ν move linearly with the new value. These are their rates.

@@ -2,16 +2,25 @@
 
 import copy
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from reglib import _checks
 from reglib._checks import Array, Indices
-from reglib._result import as_label, axes, is_pandas
+from reglib._result import Axes, as_label, axes, is_pandas
 from reglib.trend._difference import centre, interpolate
-from reglib.trend._times import elapsed, stamps, wall_clock, zone_of, zoned
+from reglib.trend._times import (
+    elapsed,
+    index_times,
+    irregularity,
+    snap,
+    stamps,
+    wall_clock,
+    zone_of,
+    zoned,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +35,7 @@ class Timeline:
     first: Indices | None  # each node's first row; None if the nodes are the rows
     zone: datetime.tzinfo | None = None  # of the dates as given; `stamps` holds them in UTC
     durations: bool = False  # whether the times were timedeltas, which `stamps` holds as days
+    ignored: tuple[float, float] | None = None  # the range of a numeric index that was not used
 
     @property
     def row_times(self) -> Array:
@@ -59,7 +69,15 @@ class Timeline:
 
     def times(self, t: Any) -> Array:
         """The user's time or times `t`, on the scale of `row_times`."""
-        return elapsed(stamps(t), self.origin)
+        at = elapsed(stamps(t), self.origin)
+        if self.ignored is not None and at.size:
+            low, high = self.ignored
+            if at.min() > max(2 * self.size, 2 * low - high) and at.max() < 2 * high:
+                _checks.warn_doubtful(
+                    f"t = {at.min():g} looks like a label of y's index, but the trend was fitted "
+                    f"on positions 0 to {self.size - 1}. Fit it with t=y.index."
+                )
+        return at
 
     def clock(self, times: Array) -> np.ndarray:
         """`times` on the scale of `row_times`, as local dates if the data has dates."""
@@ -80,16 +98,24 @@ class Timeline:
         return values.reshape(at.shape + x.shape[1:])[()]
 
 
-def timeline(t: Any, order: Any, observed: np.ndarray, *, keep_missing: bool = False) -> Timeline:
-    """Put a node at each distinct time of the `observed` rows, or of all with `keep_missing`."""
+def timeline(
+    t: Any, order: Any, observed: np.ndarray, *, keep_missing: bool = False, index: Any = None
+) -> Timeline:
+    """Put a node at each distinct time of the `observed` rows, or of all with `keep_missing`.
+
+    `index` is the data's pandas index, if it has one.
+    """
     order, size = _checks.integer(order, "order", 1, 4), observed.size
     given = origin = times = first = None
     if t is not None:
+        t = _checks.aligned(column(t), index, "t")
         given = stamps(t)
         if given.shape != (size,):
             raise ValueError(f"t has shape {given.shape}. Pass {size} times, to match the data.")
         origin = given.min() if given.dtype.kind == "M" else None
         times = elapsed(given, origin)
+        if snap(given, times):
+            times = elapsed(given, origin)
     distinct = int(np.count_nonzero(observed))
     complete = distinct == size or keep_missing
     if not complete or (times is not None and (times[1:] <= times[:-1]).any()):
@@ -105,7 +131,20 @@ def timeline(t: Any, order: Any, observed: np.ndarray, *, keep_missing: bool = F
         )
     zone = None if origin is None else zone_of(t)
     durations = t is not None and origin is None and np.asarray(t).dtype.kind == "m"
-    return Timeline(size, order, given, origin, times, first, zone, durations)
+    ignored = check_ignored(index) if t is None else None
+    return Timeline(size, order, given, origin, times, first, zone, durations, ignored)
+
+
+def check_ignored(index: Any) -> tuple[float, float] | None:
+    """Warn if it matters that `index` is not used as time. Returns its range, if it is numbers."""
+    if index is None or (t := index_times(index)) is None:
+        return None
+    if fault := irregularity(t):
+        _checks.warn_doubtful(
+            f"The index of y {fault}, but its rows are taken as evenly spaced and in order. "
+            "Pass t=y.index to use it as time, or t=range(len(y)) to go by rows."
+        )
+    return None if t.dtype.kind == "M" else (float(t.min()), float(t.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,12 +168,19 @@ class Series:
 
 def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = False) -> Series:
     """Check the arguments that every filter shares. Kept missing nodes have y = 0 and w = 0."""
+    y = column(y)
     data = _checks.vector(y, "y", allow_nan=True).copy()
+    index = y.index if is_pandas(y) else None
     observed = ~np.isnan(data)
     if weights is not None:
+        weights = _checks.aligned(column(weights), index, "weights")
         weights = _checks.non_negative(weights, "weights", length=data.size).copy()
         observed &= weights > 0
-    line = timeline(t, order, observed, keep_missing=keep_missing)
+    line = timeline(t, order, observed, keep_missing=keep_missing, index=index)
+    return _merged(line, y, data, weights, observed)
+
+
+def _merged(line: Timeline, y: Any, data: Array, weights: Any, observed: np.ndarray) -> Series:
     if line.first is None and observed.all():
         return Series(line, labelled(y), data, weights, observed, data, weights, 0.0)
     nodes, values, n = line.nodes(observed), data[observed], line.node_times.size
@@ -145,6 +191,35 @@ def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = Fa
     return Series(line, labelled(y), data, weights, observed, means, w, scatter)
 
 
+def with_values(rows: Series, y: Any) -> Series:
+    """A table's column `y`, on the times and weights of `rows`, which has no missing value."""
+    try:
+        data = _checks.vector(y, "y", allow_nan=True).copy()
+        observed, line = rows.observed & ~np.isnan(data), rows.line
+        if (observed != rows.observed).any():
+            own = timeline(line.stamps, line.order, observed)
+            line = replace(line, t=own.t, first=own.first)
+    except ValueError as error:
+        raise ValueError(f"In the column {y.name!r}, {error}") from None
+    return _merged(line, y, data, rows.weights, observed)
+
+
+def column(values: Any) -> Any:
+    """A DataFrame or an array with one column as that column, and anything else as it is."""
+    if getattr(values, "ndim", 0) != 2 or values.shape[1] != 1:
+        return values
+    return values.iloc[:, 0] if is_pandas(values) else values[:, 0]
+
+
+def warn_unless_finite(*values: Any) -> None:
+    """Warn of a result that has overflowed."""
+    if not all(np.isfinite(value).all() for value in values):
+        _checks.warn_doubtful(
+            "The result holds NaN or infinity, as its numbers are too large or too small for "
+            "floating point. Rescale y, t and the weights to be nearer 1."
+        )
+
+
 def labelled(y: Any) -> Any:
     """A template for `like` that keeps the labels that `y` has now, or None if it has none."""
     return copy.copy(y) if is_pandas(y) else None
@@ -152,7 +227,7 @@ def labelled(y: Any) -> Any:
 
 def draw(
     ax: Any, line: Timeline, data: Array, trend: Any, kinks: Any = None, fitted: Any = None
-) -> Any:
+) -> Axes:
     """Plot `data` in grey, under any `fitted` values and its `trend` with `kinks` marked."""
     ax, by_time, values = axes(ax), np.argsort(line.row_times), np.asarray(trend)
     when = np.arange(line.size) if line.stamps is None else wall_clock(line.stamps, line.zone)
@@ -169,10 +244,10 @@ def draw(
         total = np.asarray(fitted)[by_time]
         ax.plot(when[by_time], total, color="C1", linewidth=0.7, label="all components")
     style = "steps-post" if line.order == 1 else "default"
-    for name, column in zip(names, values.reshape(line.size, -1).T, strict=True):
-        colour = ax.plot(when[by_time], column[by_time], drawstyle=style, label=name)[0].get_color()
+    for name, one in zip(names, values.reshape(line.size, -1).T, strict=True):
+        colour = ax.plot(when[by_time], one[by_time], drawstyle=style, label=name)[0].get_color()
         if kinks is not None and kinks.size <= 200:  # more would hide the line
-            ax.plot(when[kinks], column[kinks], "o", color=colour, markersize=4)
+            ax.plot(when[kinks], one[kinks], "o", color=colour, markersize=4)
     title = trend.name if is_pandas(trend) and values.ndim == 1 else None
     ax.set_xlabel("date" if when.dtype.kind == "M" else "t")
     ax.set_ylabel("y" if title is None else as_label(title))

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from reglib._checks import Array, floats
 
@@ -35,9 +36,63 @@ def stamps(t: Any) -> np.ndarray:
 def elapsed(t: np.ndarray, origin: np.datetime64 | None) -> Array:
     """`stamps` as floats: numbers as they are, and dates as days since `origin`."""
     if (t.dtype.kind == "M") != (origin is not None):
-        kind = "numbers" if origin is None else "dates"
+        kind = "numbers, or fit again with the dates as t" if origin is None else "dates"
         raise ValueError(f"t is not of the kind that the trend was fitted on. Pass {kind}.")
     return t if origin is None else np.asarray((t - origin) / np.timedelta64(1, "D"))
+
+
+def snap(t: np.ndarray, times: Array) -> bool:
+    """Make those `stamps` equal that differ by rounding alone. `times` is their `elapsed`.
+
+    They agree to 13 digits, counting dates from 1970, and are far closer than their neighbours.
+    Returns whether any changed.
+    """
+    ordered = times if (times[1:] >= times[:-1]).all() else np.sort(times)
+    gaps = np.diff(ordered)
+    epoch = abs(t.min().astype("datetime64[D]").astype(float)) if t.dtype.kind == "M" else 0.0
+    largest = np.abs(ordered[[0, -1]]).max() + epoch + gaps.max(initial=0.0)
+    if not ((gaps > 0) & (gaps <= 1e-13 * largest)).any():
+        return False
+    distinct, first, which = np.unique(times, return_index=True, return_inverse=True)
+    gaps = np.diff(distinct)
+    usual = np.minimum(maximum_filter1d(gaps, 21), np.quantile(gaps, 0.9, method="lower"))
+    apart = gaps > np.minimum(1e-13 * (np.abs(distinct[1:]) + epoch + usual), 1e-4 * usual)
+    leader = np.maximum.accumulate(np.arange(distinct.size) * np.append(True, apart))
+    t[:] = t[first[leader[which]]]
+    return not apart.all()
+
+
+def index_times(index: Any) -> np.ndarray | None:
+    """A pandas index as local `stamps`, if it seems to be time and not names or row numbers."""
+    if index.nlevels > 1 or len(index) < 2:
+        return None
+    try:
+        t = stamps(index.start_time if hasattr(index, "start_time") else index)
+    except ValueError:
+        return None
+    if t.dtype.kind == "M":
+        return wall_clock(t, zone_of(index))
+    named = index.dtype.kind in "fm" or index.name is not None
+    return t if named or 1000 <= t.min() <= t.max() <= 2200 else None  # years
+
+
+def irregularity(t: np.ndarray) -> str | None:
+    """Why `stamps` are nothing like evenly spaced times in order, or None. Business days are."""
+    gaps = np.diff(elapsed(t, t[0] if t.dtype.kind == "M" else None))
+    if (gaps < 0).any():
+        return "runs backwards" if (gaps <= 0).all() else "is not in order"
+
+    def even(gaps: np.ndarray) -> bool:
+        step = np.median(gaps)
+        return bool(np.abs(gaps - step).sum() <= gaps.sum() / 4 and gaps.max() <= 20 * step)
+
+    if gaps.min() >= 0.8 * gaps.max() or even(gaps):
+        return None
+    if t.dtype.kind == "M" and abs(np.median(gaps) - 1) < 0.1:
+        days = t.astype("datetime64[D]")
+        if even(np.busday_count(days[:-1], days[1:])):
+            return None
+    return "is very unevenly spaced"
 
 
 def zone_of(t: Any) -> datetime.tzinfo | None:

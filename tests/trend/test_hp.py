@@ -1,5 +1,6 @@
 """hp_filter against statsmodels, exact arithmetic and its own definition."""
 
+import warnings
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
-from reglib import trend
+from reglib import DoubtWarning, trend
 from reglib.trend._difference import difference_matrix
 
 RNG = np.random.default_rng(0)
@@ -66,7 +67,8 @@ def test_uneven_unsorted_repeated_times_and_weights(order):
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_one_sided_is_the_end_of_each_two_sided_fit(order):
     y = np.where(np.isin(np.arange(Y.size), [0, 30, 31]), np.nan, Y)
-    live = trend.hp_filter(y, 50, order=order, t=T, one_sided=True).trend
+    with pytest.warns(DoubtWarning, match="NaN at the 1 time"):
+        live = trend.hp_filter(y, 50, order=order, t=T, one_sided=True).trend
     ends = [trend.hp_filter(y[:n], 50, order=order, t=T[:n]).trend[-1] for n in range(5, 121)]
     np.testing.assert_allclose(live[4:], ends, atol=1e-9)
     assert np.isnan(live[0])
@@ -113,3 +115,49 @@ def test_the_default_lambda_follows_the_step_and_a_series_keeps_its_index():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         trend.hp_filter(Y, **options)
+
+
+@pytest.mark.parametrize("options", [{}, {"period": 200}, {"lam": 1e5}, {"order": 3}])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_one_sided_never_revises_the_past(options, weighted):
+    t = np.r_[np.arange(0, 280, 7), 280 + np.arange(80)]  # weekly, then daily
+    w = np.linspace(1, 9, Y.size) if weighted else np.ones(Y.size)
+    now = trend.hp_filter(Y, t=t, weights=w, one_sided=True, **options).trend
+    for n in 5, 33, 40, 100:
+        then = trend.hp_filter(Y[:n], t=t[:n], weights=w[:n], one_sided=True, **options).trend
+        np.testing.assert_allclose(then, now[:n], rtol=0, atol=1e-10)
+
+
+def test_one_sided_is_not_misled_by_a_first_step_over_a_weekend():
+    t = pd.bdate_range("2021-01-01", periods=Y.size)  # from a Friday
+    live = trend.hp_filter(Y, t=t, one_sided=True)
+    assert live.lam == 1600
+    assert live.trend[-1] == pytest.approx(trend.hp_filter(Y, t=t).trend[-1], abs=1e-4)
+
+
+def test_one_sided_says_that_matching_an_error_looks_ahead():
+    with pytest.warns(DoubtWarning, match="will revise"):
+        trend.hp_filter(Y, error=10, one_sided=True)
+
+
+@pytest.mark.parametrize(
+    ("freq", "lam"), [("QS", 1600), ("MS", 129600), ("YS", 6.25), ("W", 100), ("h", 1600)]
+)
+def test_a_lambda_for_rows_given_with_dates_warns(freq, lam):
+    t = pd.date_range("1900", periods=Y.size, freq=freq)
+    with pytest.warns(DoubtWarning, match="leave t out"):
+        trend.hp_filter(Y, lam, t=t)
+    with warnings.catch_warnings(action="error"):
+        trend.hp_filter(Y, 1.01 * trend.hp_filter(Y, t=t).lam, t=t)
+
+
+@pytest.mark.parametrize("period", ["40 weeks", 280, np.timedelta64(40, "W"), pd.Timedelta("280D")])
+def test_a_cut_off_is_read_as_people_write_it(period):
+    fit = trend.hp_filter(Y, period=period, t=pd.date_range("2020", periods=Y.size, freq="W"))
+    np.testing.assert_allclose(fit.trend, trend.hp_filter(Y, period=40).trend, atol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_overflow_is_not_silent():
+    with pytest.warns(DoubtWarning, match="Rescale"):
+        trend.hp_filter(Y, t=1e200 * T)
