@@ -1,10 +1,10 @@
-"""The papers' data sets, and a reader for your own files.
+"""The papers' data sets, and the reader of your own files from `reglib.tables`.
 
 Downloads are checked against a hash and cached in ``REGLIB_DATA``. ``REGLIB_OFFLINE=1`` forbids
 any connection.
 """
 
-from reglib.datasets._columns import as_features, as_matrix, as_series, example_file
+from reglib.datasets._examples import example_file
 from reglib.datasets._loaders import (
     Dataset,
     Prices,
@@ -20,16 +20,18 @@ from reglib.datasets._loaders import (
     load_spam,
 )
 from reglib.datasets._registry import DataUnavailable
-from reglib.datasets._table import read_table
+from reglib.tables import as_features, as_groups, as_matrix, as_series, find_column, read_table
 
 __all__ = [
     "DataUnavailable",
     "Dataset",
     "Prices",
     "as_features",
+    "as_groups",
     "as_matrix",
     "as_series",
     "example_file",
+    "find_column",
     "load_bioresponse",
     "load_colon_cancer",
     "load_gordon",

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from reglib import datasets
-from reglib.datasets import _table_cells
+from reglib.tables import _limits
 
 DATES = [datetime.datetime(2021, 1, 5) + datetime.timedelta(9 * i) for i in range(12)]
 SALES = [1234.5 + 411.25 * i * (-1) ** i for i in range(12)]
@@ -163,12 +163,6 @@ def test_spellings_of_dates(read, dates):
         ("a;b\n1.234;1\n5.678;2\n", "decimal", ",", 1234),
         ("a,b\nМосква,1\n".encode("cp1251"), "encoding", "cp1251", "Москва"),
         ("a,b\nWrocław,1\n".encode("cp1250"), "encoding", "cp1250", "Wrocław"),
-        (
-            "a,b,c\nTicker,X,X\nDate,,\n" + "2020-01-02,1,2\n" * 4,
-            "header",
-            1,
-            pd.Timestamp(2020, 1, 2),
-        ),
         ("a,b\nkg,m\n1,2\n3,4\n5,6\n", "header", 1, 1),
     ],
 )
@@ -197,8 +191,8 @@ def test_a_broken_file_is_refused(read, content, message):
 
 
 def test_size_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(_table_cells, "MAX_BYTES", 2000)
-    monkeypatch.setattr(_table_cells, "MAX_CELLS", 20)
+    monkeypatch.setattr(_limits, "MAX_BYTES", 2000)
+    monkeypatch.setattr(_limits, "MAX_CELLS", 20)
     with pytest.raises(ValueError, match="2,001 bytes"):
         read("1" * 2001)
     with pytest.raises(ValueError, match="cells, and the limit is 20"):

@@ -1,0 +1,318 @@
+"""Hand a table's body to pandas' parser, and look at single cells only where it is not enough."""
+
+import io
+import re
+import unicodedata
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from reglib.tables import _dates, _limits
+from reglib.tables import _values as values
+from reglib.tables._rows import Rows
+from reglib.tables._values import MISSING, NUMBERS, Cells, listed
+
+
+@dataclass(frozen=True)
+class Options:
+    """`read_table`'s options for the cells, with `missing` in lower case."""
+
+    decimal: str | None
+    dayfirst: bool | None
+    date_format: str | None
+    missing: frozenset[str]
+    below: float | None
+
+
+def read(rows: Rows, body: np.ndarray, names: list[str], options: Options, notes: list[str]) -> Any:
+    """The rows `body` as a DataFrame, without the columns that have neither name nor content."""
+    import pandas as pd
+
+    lines = rows.line[body]
+    found, shown, marks = _parse(rows, body, names, options)
+    found = {j: c for j, c in found.items() if names[j] or _has_content(c)}
+    row_names = any(names) and not names[next(iter(found), 0)]
+    columns = dict(zip(_unique([names[j] for j in found], notes), found.values(), strict=True))
+    del found
+    gappy = (n for n, c in columns.items() if not isinstance(c, _Text) and np.isnan(c).any())
+    if marks and (where := listed(gappy)):
+        notes.append(f"In {where}, {' and '.join(map(repr, marks))} counts as missing.")
+    texts = [name for name, column in columns.items() if isinstance(column, _Text)]
+    shown |= {columns[name].marks for name in texts if len(columns[name].marks) == 1}
+    remarks: dict[str, list[str]] = {}
+    for name in texts:
+        said: list[str] = []
+        try:
+            columns[name] = columns[name].convert(shown, rows.delimiter, lines, said)
+        except ValueError as error:
+            raise ValueError(f"the column {name!r} {error}") from None
+        for remark in said:
+            remarks.setdefault(remark, []).append(name)
+    notes += [remark.replace("{}", listed(some), 1) for remark, some in remarks.items()][:30]
+    table = declared(pd.DataFrame(columns), options.missing, notes)
+    table.attrs = {"row_names": row_names}
+    return table
+
+
+def _parse(
+    rows: Rows, body: np.ndarray, names: list[str], options: Options
+) -> tuple[dict[int, Any], set[str], list[str]]:
+    """Each column as numbers or `_Text`, and the decimal and missing marks among the numbers."""
+    width, decimal = len(names), options.decimal
+    picked = np.unique(np.linspace(0, body.size - 1, min(max(50_000 // width, 3), 200)).astype(int))
+    sample = [(rows.cells(i) + [""] * width)[:width] for i in body[picked].tolist()]
+    seen = [set(cells) for cells in zip(*sample, strict=True)]
+    gaps = {
+        c for cells in seen for c in cells if c.lower() in MISSING or c.lower() in options.missing
+    }
+    seen = [cells - gaps for cells in seen]
+    commas = rows.delimiter not in (",", None) and any(
+        "," in c for cells in seen for c in cells if _PLAIN[","].fullmatch(c)
+    )
+    point = decimal or ("," if commas else ".")
+    worded = {j for j, cells in enumerate(seen) if not all(map(_PLAIN[point].fullmatch, cells))}
+    worded |= set(np.flatnonzero(rows.zeros[:width] > rows.start[body[0]]).tolist())
+    if options.date_format:
+        dated = _by_format([min(cells, default="") for cells in seen], options.date_format).notna()
+        worded |= {j for j, cells in enumerate(seen) if dated[j] or not cells}
+    plain = [j for j in range(width) if j not in worded]
+    marks = sorted({row[j] for row in sample for j in plain} & gaps - {""})
+    head = rows.separator.join(map(str, range(width))).encode() + b"\n"
+    data = rows.take(body, head)
+
+    def parse(wanted: Any, texts: set[int], gaps: list[str]) -> dict[int, np.ndarray]:
+        cells = body.size * width
+        memory = 20 * cells + body.size * (150 * len(worded | texts) + 60) + 3000 * width
+        _limits.check(cells=cells, memory=memory + len(data) * (1 + 2 * len(texts) / width))
+        return _read_csv(data, rows.separator, wanted, texts, gaps, point)
+
+    def as_text(wanted: list[int]) -> dict[int, _Text]:
+        found = parse(wanted, set(wanted), []) if wanted else {}
+        return {j: _Text(found.pop(j), names[j], options) for j in wanted}
+
+    columns: dict[int, Any] = parse(range(width), worded, ["", *marks])
+    for j in worded:
+        lost = columns[j] != columns[j]
+        if not (marks and lost.any()):  # else what pandas took for a gap may be a word
+            columns[j] = _Text(np.where(lost, "", columns[j]), names[j], options)
+    columns |= as_text(
+        [j for j, c in columns.items() if not _is_settled(c, marks and not names[j])]
+    )
+
+    # 1.234 may be over a thousand, unless another number shows that the point is a decimal mark.
+    floats = [j for j, c in columns.items() if not isinstance(c, _Text) and c.dtype.kind == "f"]
+    other = NUMBERS[".,".replace(point, "")]
+    clear = any(not other.fullmatch(cell) for j in floats for cell in seen[j])
+    texts = [column for column in columns.values() if isinstance(column, _Text)]
+    shown = {text.marks for text in texts if len(text.marks) == 1} | ({point} if clear else set())
+    commas = any(text.marks and "," in text.example for text in texts)
+    usual = not shown and point == "." and rows.delimiter != ";" and not commas
+    if not (decimal or shown == {point} or usual):
+        columns |= as_text(floats)
+    return columns, shown, marks
+
+
+_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
+
+
+def _read_csv(
+    data: bytes, separator: str, wanted: Any, texts: set[int], gaps: list[str], decimal: str
+) -> dict[int, np.ndarray]:
+    import pandas as pd
+
+    # Before pandas 3.1, only the slower converter rounds correctly.
+    version = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
+    exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(
+                io.BytesIO(data),
+                sep=r"\s+" if separator == " " else separator,
+                usecols=list(wanted),
+                index_col=False,
+                dtype=object
+                if len(texts) == len(wanted)
+                else dict.fromkeys(map(str, texts), object),
+                na_filter=bool(gaps),
+                na_values=gaps,
+                keep_default_na=False,
+                decimal="." if decimal == separator else decimal,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                **exact,
+            )
+    except pd.errors.ParserError as error:
+        raise (MemoryError if "memory" in str(error) else ValueError)(str(error)) from None
+    return {int(j): column.to_numpy() for j, column in frame.items()}
+
+
+def _is_settled(column: Any, doubt_gaps: Any) -> bool:
+    """Whether pandas has read `column` as `_Text` would: as numbers that lost no digit."""
+    if isinstance(column, _Text) or column.dtype == np.int64:
+        return True
+    if column.dtype != np.float64 or (doubt_gaps and np.isnan(column).all()):
+        return False
+    return not (np.abs(column) >= 2**53).any() or bool(
+        (column != np.trunc(column))[~np.isnan(column)].any()
+    )
+
+
+def _has_content(column: Any) -> bool:
+    return any(column.all.examples) if isinstance(column, _Text) else not np.isnan(column).all()
+
+
+def _by_format(cells: Any, date_format: str) -> Any:
+    import pandas as pd
+
+    return pd.to_datetime(cells, format=date_format, errors="coerce").as_unit("us")
+
+
+class _Text:
+    """A column of text: its gaps, its flags, and the decimal `marks` that make numbers of it."""
+
+    def __init__(self, cells: np.ndarray, name: str, options: Options) -> None:
+        self.options, self.all = options, Cells(cells)
+        if options.missing:
+            cells = self.all.cells
+            self.all = Cells(np.where([c.lower() in options.missing for c in cells], "", cells))
+        self.flags, self.bounded = set[str](), np.zeros(cells.size, bool)
+        bare = self._unqualified(dated=bool(_dates.period(name)))
+        self.gaps = bare.where(lambda cell: cell.lower() in MISSING)
+        self.gap_marks = sorted({c for c in bare.examples if c and c.lower() in MISSING})
+        self.present = Cells(bare.cells[~self.gaps]) if self.gaps.any() else bare
+        examples = self.present.examples
+        numeric = all(values.kind(cell) == "number" or len(cell) > 60 for cell in examples)
+        self.marks = values.decimal_marks(self.present.cells.tolist()) if numeric else ""
+        self.example = next((cell for cell in examples if "," in cell or "." in cell), "")
+
+    def _unqualified(self, *, dated: bool) -> Cells:
+        """The cells without flags or "<", if that leaves only numbers.
+
+        Letters after every number are a unit or a code, unless the column is one of many dates.
+        """
+        cells, found, plain = self.all.cells, {}, dated
+        for shape, cell in enumerate(self.all.examples):
+            if (kind := values.kind(cell)) in ("number", "missing"):
+                plain |= kind == "number"
+            elif (parts := values.qualified(cell)) and (
+                not parts["below"] or self.options.below is not None
+            ):
+                found[shape], plain = parts, plain or not parts["flag"]
+            else:
+                return self.all
+        if not (found and plain):
+            return self.all
+        cells, groups = cells.copy(), self.all.groups()
+        for shape, parts in found.items():
+            at = groups[shape]
+            cells[at] = [cell[slice(*parts.span("value"))] for cell in cells[at]]
+            self.bounded[at] = bool(parts["below"])
+            self.flags |= {parts["flag"].strip()} if parts["flag"] else set()
+        return Cells(cells)
+
+    def _decimal(self, shown: set[str], delimiter: str | None, said: list[str]) -> str:
+        """Decide 1,234 and 1.234 by the option, else by the other columns, else by the format."""
+        comma = "," in self.example
+        if len(self.marks) < 2 or not self.example:
+            return self.marks[0]
+        if self.options.decimal or (delimiter is None and not comma):
+            return self.options.decimal or "."
+        if len(shown) == 1:
+            return min(shown)
+        if not shown and (delimiter == "," or (not comma and delimiter != ";")):
+            said += [
+                f"In {{}}, the comma of {self.example!r} marks thousands (see decimal)."
+            ] * comma
+            return "."
+        raise ValueError(
+            f"has numbers like {self.example!r}, which are ambiguous: thousands or decimals? "
+            "Pass decimal as '.' or ','."
+        )
+
+    def _numbers(self, decimal: str, said: list[str]) -> np.ndarray | None:
+        found = values.to_numbers(self.present.cells.tolist(), decimal)
+        if found is None or (
+            self.gaps.any() and found.dtype.kind == "i" and np.abs(found).max() >= 2**53
+        ):
+            return None
+        if "%" in self.present.examples[0]:
+            said.append("In {}, percentages are read as fractions.")
+        if self.flags:
+            said.append(f"In {{}}, the flags {listed(sorted(self.flags))} were dropped.")
+        if self.bounded.any() and (below := self.options.below) is not None:
+            said.append(
+                f"In {{}}, a cell like '<1' counts as {below:g} times its limit (see below)."
+            )
+            return found * np.where(self.bounded[~self.gaps], below, 1.0)
+        return found
+
+    def convert(
+        self, shown: set[str], delimiter: str | None, lines: np.ndarray, said: list[str]
+    ) -> Any:
+        """The column as dates, numbers or text. In what is `said`, {} stands for its name."""
+        import pandas as pd
+
+        options, cells, remarks = self.options, self.all.cells, list[str]()
+        if self.gaps.all():
+            return np.full(cells.size, np.nan)
+        typed: Any = None
+        if (
+            options.date_format
+            and not _by_format(self.present.cells[:1], options.date_format).hasnans
+        ):
+            typed = _by_format(self.present.cells, options.date_format)
+            typed = None if typed.hasnans else typed
+        if typed is None and self.marks:
+            typed = self._numbers(self._decimal(shown, delimiter, said), said)
+        elif typed is None:
+            typed = self.present.dates(options.dayfirst, remarks)
+        if typed is None:
+            if reason := values.why_text(cells, lambda i: f"line {lines[i]}"):
+                said.append(f"Left {{}} as text: {reason}.")
+            return pd.Series(np.where(cells == "", None, cells).tolist())  # type: ignore[call-overload]
+        said += [f"The column {{}} {remark}." for remark in remarks]
+        if self.gap_marks:
+            said.append(f"In {{}}, {' and '.join(map(repr, self.gap_marks))} counts as missing.")
+        if not self.gaps.any():
+            return typed
+        return pd.Series(typed, index=np.flatnonzero(~self.gaps)).reindex(range(cells.size)).array
+
+
+def declared(table: Any, missing: frozenset[str], notes: list[str]) -> Any:
+    """`table` with gaps for the numbers in `missing`, and notes on numbers that look like codes."""
+    numbers = table.select_dtypes("number")
+    if codes := [
+        float(c.replace(",", ".")) for c in missing if any(p.fullmatch(c) for p in _PLAIN.values())
+    ]:
+        hit = numbers.isin(codes)
+        names = numbers.columns[hit.any()]
+        table[names] = numbers[names].mask(hit[names])
+        numbers = table.select_dtypes("number")
+    if missing:
+        notes.append(f"As declared, {' and '.join(map(repr, sorted(missing)))} counts as missing.")
+    extremes = zip(numbers.columns, numbers.min().tolist(), numbers.max().tolist(), strict=True)
+    suspects = [
+        (name, ends)
+        for name, *ends in extremes
+        if any(f"{abs(x):g}".strip("9.") == "" for x in ends)
+    ]
+    for name, ends in suspects[:30]:
+        notes += values.gap_codes(numbers[name].to_numpy(float), name, ends)
+    return table
+
+
+def _unique(names: list[str], notes: list[str]) -> list[str]:
+    """Names on one line, with a number for each blank and a suffix for each repeat."""
+    found: dict[str, None] = {}
+    counts: dict[str, int] = {}
+    for j, given in enumerate(names, 1):
+        name = base = unicodedata.normalize("NFC", " ".join(given.split())) or f"column {j}"
+        while name in found:
+            counts[base] = counts.get(base, 1) + 1
+            name = f"{base} ({counts[base]})"
+        if name != base and len(notes) < 30:
+            notes.append(f"The name {base!r} is repeated, so column {j} is called {name!r}.")
+        found[name] = None
+    return list(found)
