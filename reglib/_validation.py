@@ -8,13 +8,13 @@ import numpy as np
 
 from reglib import _checks
 from reglib._checks import Array
-from reglib._result import Result, axes
+from reglib._result import Axes, Result, axes
 
 Fit = TypeVar("Fit")
 #: Given a grid, the held-out errors (one row per fold), and whether every fit converged.
 Score = Callable[[Array], tuple[Array, bool]]
 
-MOST_DECADES = 12  # by which a default grid is extended
+MOST_DECADES = 24  # by which a default grid is extended
 LEVEL = 1e-4  # the relative fall over a decade below which the error has levelled off
 
 
@@ -58,7 +58,7 @@ class CrossValidation(Result, Generic[Fit]):
             "converged": str(self.converged),
         }
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the held-out error against λ, with both choices marked, and return the Axes."""
         ax = axes(ax)
         ax.errorbar(self.lams, self.errors, self.standard_errors, fmt=".-", ecolor="0.75")
@@ -71,30 +71,38 @@ class CrossValidation(Result, Generic[Fit]):
 
 
 def search(
-    lams: Array, score: Score, *, default: bool, null_lam: float = np.inf, perfect: float = 1e-12
+    lams: Array,
+    score: Score,
+    *,
+    default: bool,
+    null_lam: float = np.inf,
+    perfect: float = 1e-12,
+    too_high: Callable[[float], bool] = lambda lam: False,
 ) -> tuple[Array, Array, bool]:
     """Score `lams`, and see that the best λ is not cut off by an end of the grid.
 
-    A `default` grid, which is geometric and falling, grows by a decade at a time at that end. The
-    user's own is left alone, with a warning. An end cuts nothing off if it is 0, or at least
-    `null_lam`, above which the model stays the same; or if the error has levelled off there, or
-    is under `perfect` times the error at the largest λ.
+    A `default` grid, which is geometric and falling, grows by a decade at a time at that end, and
+    downward while its last λ is known to be `too_high`. The user's own is left alone, with a
+    warning. An end cuts nothing off if it is 0, or at least `null_lam`, above which the model
+    stays the same; or if the error has levelled off there, or is under `perfect` times the error
+    at the largest λ.
 
     Returns the grid, the errors and whether all converged, as `choose` takes them.
     """
     fold_errors, converged = score(lams)
-    side = _open_end(lams, fold_errors.mean(axis=0), null_lam, perfect)
-    for _ in range(MOST_DECADES if default else 0):
-        if not (side and converged):
+    for grown in range(MOST_DECADES + 1):
+        side = _open_end(lams, fold_errors.mean(axis=0), null_lam, perfect) if converged else None
+        if default and side != "smallest" and too_high(lams[-1]):
+            side = "smallest"
+        if not (default and side) or grown == MOST_DECADES:
             break
         step = np.log10(lams[0] / lams[1])
         decade = step * np.arange(1, np.ceil(1 / step) + 1)
         more = lams[0] * 10 ** decade[::-1] if side == "largest" else lams[-1] / 10**decade
-        more_errors, converged = score(more)
+        more_errors, all_converged = score(more)
         lams, fold_errors = np.append(lams, more), np.hstack([fold_errors, more_errors])
-        falling = np.argsort(-lams)
+        falling, converged = np.argsort(-lams), converged and all_converged
         lams, fold_errors = lams[falling], fold_errors[:, falling]
-        side = _open_end(lams, fold_errors.mean(axis=0), null_lam, perfect)
     if not default and 0 < null_lam <= lams.min() < lams.max():
         side = "smallest"  # nothing but the null model was tried
     if side and converged:

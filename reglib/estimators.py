@@ -1,11 +1,16 @@
 """scikit-learn wrappers, for pipelines. They need reglib's 'sklearn' extra."""
 
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from reglib import cur, path
-from reglib._checks import Array
+from reglib import _checks, cur, path
+from reglib._checks import Array, MatrixLike
+from reglib.path._folds import Folds
+from reglib.path._losses import refuse_categories
+from reglib.path._problem import by_label, labels
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -21,6 +26,10 @@ __all__ = ["CURSelector", "PathClassifierCV", "PathRegressorCV"]
 
 
 class _TakesSparse(BaseEstimator):
+    def _validate(self, X: Any, *y: Any, **options: Any) -> Any:
+        by_label(X, None, None, None, None)  # refuses a Categorical, while it still is one
+        return validate_data(self, X, *y, accept_sparse="csc", **options)
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -34,7 +43,8 @@ class CURSelector(SelectorMixin, _TakesSparse):
 
     Examples
     --------
-    >>> CURSelector(k=2).fit_transform(np.random.default_rng(0).normal(size=(9, 5))).shape
+    >>> X = np.random.default_rng(0).normal(size=(9, 5))
+    >>> CURSelector(2, center=True, refine="unitless").fit_transform(X).shape
     (9, 2)
     """
 
@@ -42,16 +52,16 @@ class CURSelector(SelectorMixin, _TakesSparse):
         self,
         k: int | None = None,
         *,
-        refine: bool = False,
+        refine: bool | Literal["unitless"] | None = None,
         center: bool = False,
         normalize: bool = True,
     ) -> None:
         self.k, self.refine, self.center, self.normalize = k, refine, center, normalize
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
         """Choose the columns. `y` is ignored."""
-        X = validate_data(self, X, accept_sparse="csc")
-        k = max(X.shape[1] // 2, 1) if self.k is None else self.k
+        X = self._validate(X)
+        k = max(self.n_features_in_ // 2, 1) if self.k is None else self.k
         self.columns_ = cur.select_columns(X, **self.get_params() | {"k": k})
         return self
 
@@ -62,68 +72,91 @@ class CURSelector(SelectorMixin, _TakesSparse):
 
 class _PathCV(_TakesSparse):
     intercept_: Any
+    # For a pickle that lacks them.
+    cv: Folds | None = None
+    measure: str = "deviance"
+    n_jobs: int | None = None
 
     def __init__(
         self,
-        lams: Any = None,
+        lams: ArrayLike | None = None,
         *,
         penalty: str = "l1",
         l1_ratio: float | None = None,
         intercept: bool = True,
         standardize: bool = True,
-        folds: int = 5,
+        folds: Folds = 5,
+        cv: Folds | None = None,
+        measure: str = "deviance",
         seed: int = 0,
         tol: float = 1e-6,
+        n_jobs: int | None = None,
     ) -> None:
         self.lams, self.penalty, self.l1_ratio = lams, penalty, l1_ratio
         self.intercept, self.standardize = intercept, standardize
-        self.folds, self.seed, self.tol = folds, seed, tol
+        self.folds, self.cv, self.measure = folds, cv, measure
+        self.seed, self.tol, self.n_jobs = seed, tol, n_jobs
 
-    def _validate(self, X: Any, y: Any, **options: Any) -> tuple[Any, Any]:
-        return validate_data(self, X, y, accept_sparse="csc", ensure_min_samples=4, **options)
-
-    def _fit(self, X: Any, y: Any, loss: str) -> Self:
-        self.cv_ = path.cross_validate(X, y, loss=loss, **self.get_params())
-        self.lam_, self.coef_, self.intercept_ = (
-            self.cv_.lam,
-            self.cv_.fit.coef,
-            self.cv_.fit.intercept,
-        )
-        return self
+    def _fit(self, X: Any, y: Any, weights: Any, groups: Any, loss: str) -> None:
+        options, rows, columns = self.get_params(deep=False), labels(X, 0), labels(X, 1)
+        rows = labels(y, 0) if rows is None else rows
+        if (folds := options.pop("cv")) is None:
+            folds = self.folds
+        for name, values in ("folds", folds), ("weights", weights), ("groups", groups):
+            options[name] = _checks.aligned(values, rows, name)
+            if labels(values, 0) is not None:  # so that nothing is matched a second time
+                options[name] = options[name].to_numpy()
+        X, y = self._validate(X, y, ensure_min_samples=4, y_numeric=loss == "squared")
+        if loss == "logistic":
+            check_classification_targets(y)
+            if type_of_target(y, input_name="y") != "binary":
+                raise ValueError(
+                    "Only binary classification is supported. Use OneVsRestClassifier."
+                )
+        cv = path.cross_validate(X, y, loss=loss, **options)
+        names = None if columns is None else list(columns)
+        fit, fit_min = (replace(model, names=names) for model in (cv.fit, cv.fit_min))
+        self.cv_ = replace(cv, fit=fit, fit_min=fit_min)
+        self.lam_, self.coef_, self.intercept_ = cv.lam, fit.coef, fit.intercept
 
     def _predict(self, X: Any, kind: str) -> Array:
         check_is_fitted(self)
-        return self.cv_.fit.predict(validate_data(self, X, accept_sparse="csc", reset=False), kind)
+        return self.cv_.fit.predict(self._validate(X, reset=False), kind)
 
 
 class PathClassifierCV(ClassifierMixin, _PathCV):
     """Logistic regression for two classes, with λ from `path.cross_validate` and its arguments.
 
     After `fit`, ``lam_``, ``coef_`` and ``intercept_`` give the model, and ``cv_`` the details.
-    Columns are standardised by default. For more classes, wrap it in ``OneVsRestClassifier``.
+    Columns are standardised by default. `cv` is scikit-learn's name for `folds`, and overrides it.
+    For more classes, wrap it in ``OneVsRestClassifier``.
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Choose λ, and fit all the data there."""
-        X, y = self._validate(X, y)
-        check_classification_targets(y)
-        if type_of_target(y, input_name="y") != "binary":
-            raise ValueError("Only binary classification is supported. Use OneVsRestClassifier.")
-        self._fit(X, y, "logistic")
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Choose λ, and fit all the data there. Weights and groups in a Series go by label."""
+        if isinstance(y, list | tuple) and any(label != label for label in y if np.isscalar(label)):
+            raise ValueError("y contains NaN. Drop those rows.")  # among text, it would be a class
+        self._fit(X, y, sample_weight, groups, "logistic")
         self.classes_ = self.cv_.fit.classes
         self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])
         return self
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: MatrixLike) -> Array:
         """The log-odds of the second class."""
         return self._predict(X, "link")
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: MatrixLike) -> Array:
         """The probability of each class."""
         second = self._predict(X, "response")
         return np.column_stack([1 - second, second])
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: MatrixLike) -> np.ndarray:
         """The likelier class."""
         return self._predict(X, "label")
 
@@ -137,13 +170,21 @@ class PathRegressorCV(RegressorMixin, _PathCV):
     """Penalised least squares, with λ from `path.cross_validate` and its arguments.
 
     After `fit`, ``lam_``, ``coef_`` and ``intercept_`` give the model, and ``cv_`` the details.
-    Columns are standardised by default.
+    Columns are standardised by default. `cv` is scikit-learn's name for `folds`, and overrides it.
     """
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Choose λ, and fit all the data there."""
-        return self._fit(*self._validate(X, y, y_numeric=True), "squared")
+    def fit(
+        self,
+        X: MatrixLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Self:
+        """Choose λ, and fit all the data there. Weights and groups in a Series go by label."""
+        refuse_categories(y, "y", "Use PathClassifierCV for two classes")
+        self._fit(X, y, sample_weight, groups, "squared")
+        return self
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: MatrixLike) -> Array:
         """The fitted mean."""
         return self._predict(X, "response")

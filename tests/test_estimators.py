@@ -1,10 +1,19 @@
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.base import clone
+from sklearn.model_selection import GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
 from reglib import cur, datasets, path
 from reglib.estimators import CURSelector, PathClassifierCV, PathRegressorCV
+
+RNG = np.random.default_rng(0)
+FRAME = pd.DataFrame(RNG.normal(size=(80, 3)), range(100, 180), ["age", "dose", "noise"])
+Y = FRAME["age"] + RNG.normal(size=80)
 
 
 @pytest.mark.parametrize("estimator", [CURSelector, PathClassifierCV, PathRegressorCV])
@@ -15,8 +24,43 @@ def test_passes_scikit_learns_checks(estimator):
 
 def test_a_pipeline_equals_the_functions():
     X, y = datasets.as_features(datasets.read_table(datasets.example_file("emails")))
-    pipeline = make_pipeline(CURSelector(12), PathClassifierCV()).fit(X, y)
-    chosen = X.iloc[:, cur.select_columns(X, 12)]
+    pipeline = make_pipeline(CURSelector(12, refine="unitless"), PathClassifierCV()).fit(X, y)
+    chosen = X.iloc[:, cur.select_columns(X, 12, refine="unitless")]
     fit = path.cross_validate(chosen, y, standardize=True).fit
     assert list(pipeline[0].get_feature_names_out()) == list(chosen)
     np.testing.assert_allclose(pipeline.predict_proba(X)[:, 1], fit.predict(chosen))
+
+
+@pytest.mark.parametrize("folds", [{}, {"folds": GroupKFold(4)}, {"cv": GroupKFold(4)}])
+@pytest.mark.parametrize(
+    ("estimator", "y", "loss"),
+    [(PathRegressorCV, Y, "squared"), (PathClassifierCV, Y > 0, "logistic")],
+)
+def test_weights_and_groups_go_by_label_and_names_are_kept(estimator, y, loss, folds):
+    weights, groups = np.linspace(0.5, 2, 80), np.arange(80) // 7
+    series = (pd.Series(values, FRAME.index)[::-1] for values in (weights, groups))
+    found = estimator(**folds, n_jobs=2).fit(FRAME, y, *series)
+    options = {"folds": next(iter(folds.values()), 5), "loss": loss, "standardize": True}
+    expected = path.cross_validate(FRAME, y, weights=weights, groups=groups, **options)
+    np.testing.assert_allclose(found.cv_.errors, expected.errors)
+    assert found.cv_.fit.names == found.cv_.fit_min.names == list(found.feature_names_in_)
+
+
+@pytest.mark.parametrize("estimator", [CURSelector, PathClassifierCV, PathRegressorCV])
+def test_a_categorical_is_never_one_number(estimator):
+    with pytest.raises(ValueError, match="'region'.*Categorical"):
+        estimator().fit(FRAME.assign(region=pd.Categorical([10, 20] * 40)), 1.0 * (Y > 0))
+
+
+@pytest.mark.parametrize("y", [["yes", np.nan] * 40, pd.Series(["yes", np.nan] * 40)])
+def test_nan_is_no_class(y):
+    with pytest.raises(ValueError, match="NaN"):
+        PathClassifierCV().fit(FRAME, y)
+
+
+def test_a_pickle_without_the_later_parameters_refits():
+    model = PathRegressorCV().fit(FRAME, Y)
+    del model.cv, model.measure, model.n_jobs
+    np.testing.assert_array_equal(
+        clone(pickle.loads(pickle.dumps(model))).fit(FRAME, Y).coef_, model.coef_
+    )

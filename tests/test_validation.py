@@ -68,3 +68,10 @@ def test_a_pickle_without_the_later_fields_opens():
     del vars(cv)["fit_min"], vars(cv)["measure"]
     old = pickle.loads(pickle.dumps(cv))
     assert old.fit_min is None and old.plot().get_ylabel() == "held-out error"
+
+
+def test_the_rule_takes_the_largest_lambda_within_one_standard_error():
+    # The means are 4, 2.9 and 2; the last has a standard error of 1.
+    errors = np.array([[4.0, 2.9, 1.0], [4.0, 2.9, 3.0]])
+    chosen = choose(np.array([30.0, 20.0, 10.0]), errors, refit, True)
+    assert (chosen.lam_min, chosen.lam) == (10, 20)

@@ -4,22 +4,22 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reglib import _checks
-from reglib._checks import Array
+from reglib._checks import Array, MatrixLike
 from reglib._threads import one_pool
 from reglib.path._losses import Loss
-from reglib.path._newton import Newton
+from reglib.path._newton import Newton, hessian, solve_face
 from reglib.path._problem import Problem
-from reglib.path._quadratic import hessian, solve_face
 from reglib.path._results import TrackedPath
 from reglib.path._solve import certified, fit_at
 
 
 @one_pool()
 def track(
-    X: Any,
-    y: Any,
+    X: MatrixLike,
+    y: ArrayLike,
     *,
     loss: str | Loss = "logistic",
     penalty: str = "l1",
@@ -33,7 +33,8 @@ def track(
     """Follow the path upward from the exact fit at `lam_start`, by one Newton step per `step` in λ.
 
     This is the paper's Algorithm 1, or Algorithm 2 if the penalty has an ℓ1 part. Its error is
-    O(step²), and is reported but not controlled: for a certified path, choose `solve`.
+    O(step²), and is reported but not controlled: for a certified path, choose `solve`. To read
+    the algorithms, see `paper`.
 
     Parameters
     ----------
@@ -44,7 +45,7 @@ def track(
     hessian_every
         Recompute the loss's Hessian only every so many steps, as the paper's §5 proposes.
     **options
-        `l1_ratio`, `weights`, `penalty_factors` and `standardize`, as in `solve`.
+        `l1_ratio`, `weights`, `offset`, `penalty_factors` and `standardize`, as in `solve`.
 
     Examples
     --------

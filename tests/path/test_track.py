@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from scipy.integrate import simpson
 from scipy.spatial.distance import cdist
-from scipy.special import expit
 
 from reglib import ConvergenceWarning, datasets, path
+from reglib.path import paper
 
 RNG = np.random.default_rng(3)
 X = RNG.normal(size=(120, 5)) + 0.8 * RNG.normal(size=(120, 1))
@@ -22,27 +22,23 @@ def error(found, y, **options):
     return np.linalg.norm(found.coefs - exact.coefs, axis=1)
 
 
-@pytest.mark.parametrize("every", [1, 3])
-def test_algorithm_1_is_the_printed_step(every):
+def test_a_kept_hessian_is_that_of_the_last_refresh():
     found = path.track(
-        X, SIGNS, penalty="l2", lam_stop=3, step=0.5, intercept=False, hessian_every=every
+        X, SIGNS, penalty="l2", lam_stop=3, step=0.5, intercept=False, hessian_every=3
     )
-    for t, (beta, lam) in enumerate(zip(found.coefs[:-1], found.lams[1:], strict=True)):
-        p = expit(-SIGNS * (X @ beta))
-        if t % every == 0:
-            H = X.T * (p * (1 - p)) @ X
-        gradient = -X.T @ (SIGNS * p)
-        step = np.linalg.solve(H + 2 * lam * np.eye(5), gradient + 2 * lam * beta)
-        np.testing.assert_allclose(found.coefs[t + 1], beta - step, atol=1e-10)
-        np.testing.assert_allclose(found.gaps[t], gradient / (2 * beta) + found.lams[t], atol=1e-9)
+    C, betas = paper.logistic(X, SIGNS), iter(found.coefs[[0, 0, 0, 3, 3, 3]])
+    _, expected = paper.algorithm_1(
+        lambda beta: (C(beta)[0], C(next(betas))[1]), paper.ridge, found.coefs[0], 0, 3, 0.5
+    )
+    np.testing.assert_allclose(found.coefs, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("loss", Y)
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
-def test_theorem_1(loss, penalty):
-    options, steps = {"loss": loss, "penalty": penalty}, [0.2, 0.1, 0.05]
+def test_theorem_1_along_the_whole_path(loss, penalty):
+    options, steps = {"loss": loss, "penalty": penalty}, [0.1, 0.05, 0.025]
     tracks = (path.track(X, Y[loss], lam_start=1, lam_stop=9, step=s, **options) for s in steps)
-    errors = [error(found, Y[loss], **options)[-1] for found in tracks]
+    errors = [error(found, Y[loss], **options).max() for found in tracks]
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(2, abs=0.1)
 
 
@@ -112,6 +108,7 @@ def test_kernel_logistic_regression_agrees_with_cvxpy():
     ) == pytest.approx(best)
 
 
+@pytest.mark.filterwarnings("ignore::reglib.DoubtWarning")
 def test_a_linear_kernel_equals_ridge_in_cross_validation_too():
     by_kernel = path.cross_validate(X @ X.T, SIGNS, [10, 1], penalty="kernel")
     np.testing.assert_allclose(
