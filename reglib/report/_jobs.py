@@ -45,21 +45,35 @@ class Cell:
 
 @dataclass(frozen=True)
 class Protocol:
-    """How a cell is run: the span of the grid, and whether origin starts from the last λ's W.
+    """How a cell is run. The defaults are our inference from the paper's tables.
 
-    The defaults are what we infer that the authors ran. Their text gives four decades.
+    Attributes
+    ----------
+    decades
+        The span of the grid. The paper's text gives 4.
+    warm_start
+        Whether origin starts from the last λ's W.
+    use_m
+        Whether Algorithm 2 settles its set M first, as printed.
+    max_sweeps
+        A cap on the sweeps at one λ. The paper mentions none.
     """
 
     decades: float = 3
     warm_start: bool = True
+    use_m: bool = True
+    max_sweeps: int | None = None
 
     def __post_init__(self) -> None:
         _checks.number(self.decades, "decades", positive=True)
+        if self.max_sweeps is not None:
+            _checks.integer(self.max_sweeps, "max_sweeps", 1)
 
     @property
     def name(self) -> str:
         """What a record calls it, such as ``3-decades-warm``."""
-        return f"{self.decades:g}-decades-{'warm' if self.warm_start else 'cold'}"
+        name = f"{self.decades:g}-decades-{'warm' if self.warm_start else 'cold'}"
+        return name + "-no-m" * (not self.use_m) + f"-cap-{self.max_sweeps}" * bool(self.max_sweeps)
 
 
 INFERRED = Protocol()

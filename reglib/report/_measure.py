@@ -68,7 +68,13 @@ class _Run:
         self.X = prepare(X, True, True)
         self.descent = None
         if cell.method != "newton":
-            self.descent = Descent(self.X, cell.method, warm_start=protocol.warm_start)
+            self.descent = Descent(
+                self.X,
+                cell.method,
+                warm_start=protocol.warm_start,
+                use_m=protocol.use_m,
+                max_iter=protocol.max_sweeps or 100_000,
+            )
         self.row: dict[str, Any] = asdict(cell) | {
             "protocol": protocol.name,
             "finished": False,

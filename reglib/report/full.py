@@ -187,12 +187,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--only", default="*", metavar="PATTERN", help="part of a cell's name, with * and ?")
     add("--decades", type=float, default=INFERRED.decades, help="of the grid (3)")
     add("--cold", action="store_true", help="start origin from zero at each λ")
+    add("--no-m", action="store_true", help="leave the set M out of Algorithm 2")
+    add("--max-sweeps", type=int, metavar="N", help="at one λ (no cap)")
     options = parser.parse_args(arguments)
     names = {cell.name: cell for cell in cells(options.genes)}
     chosen = [names[name] for name in fnmatch.filter(names, f"*{options.only}*")]
     try:
         budget = _checks.number(options.budget, "--budget", positive=True)
-        protocol = Protocol(options.decades, not options.cold)
+        protocol = Protocol(options.decades, not options.cold, not options.no_m, options.max_sweeps)
         if not chosen:
             raise ValueError(
                 f"--only {options.only!r} matches no cell. "

@@ -8,6 +8,7 @@ import pytest
 from distributed import LocalCluster
 
 from reglib import cur, datasets
+from reglib.cur import paper
 from reglib.report import _jobs, _measure, full
 
 X = np.random.default_rng(0).normal(size=(30, 12))
@@ -67,6 +68,16 @@ def test_a_cell_resumes_at_the_sweep_where_it_stopped(tmp_path, monkeypatch, tic
     assert not list(tmp_path.rglob("*.checkpoint"))
     path = cur.column_path(matrix, method=method, center=True, decades=0.3)
     assert whole["path"]["n_updates"] == path.updates.tolist()
+
+
+def test_a_protocol_can_leave_m_out_and_cap_the_sweeps():
+    row = full.measure(full.Cell("madelon", "ida"), protocol=full.Protocol(use_m=False))
+    unit = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(len(X))
+    steps = paper.algorithm_2(unit, row["path"]["lam"][1:], use_M=False)
+    assert row["path"]["n_updates"][1:] == [count for _, count in steps]
+    row = full.measure(full.Cell("madelon", "origin"), protocol=full.Protocol(max_sweeps=2))
+    assert max(row["path"]["n_updates"]) == 2 * X.shape[1] and not row["converged"]
+    assert row["protocol"] == "3-decades-warm-cap-2"
 
 
 def test_the_residual_is_table_3s_quantity():

@@ -17,7 +17,7 @@ class Descent:
     """One of the `METHODS`, a sweep at a time, so that it can stop and resume between any two.
 
     Call `start` with each λ in turn, and `sweep` until it returns true. "ssr" starts every λ from
-    W = 0, and so does "origin" without `warm_start`.
+    W = 0, and so does "origin" without `warm_start`. Without `use_m`, "ida" omits lines 5-13.
     """
 
     def __init__(
@@ -26,11 +26,12 @@ class Descent:
         method: str,
         *,
         warm_start: bool = True,
+        use_m: bool = True,
         tol: float = 1e-5,
         max_iter: int = 100_000,
     ) -> None:
         self.W = Iterate(X)
-        self.method, self.tol, self.max_iter = method, tol, max_iter
+        self.method, self.use_m, self.tol, self.max_iter = method, use_m, tol, max_iter
         self.from_zero = method == "ssr" or (method == "origin" and not warm_start)
         #: The latest λ, and the scores that it hands on (for "ida", their lower bounds).
         self.lam, self.scores = float(self.W.reach.max()), self.W.reach.copy()
@@ -47,7 +48,7 @@ class Descent:
         elif self.method != "origin":  # the sequential strong rule
             kept = self.scores >= lam - abs(self.lam - lam)
             self.rows = np.flatnonzero(kept | self.W.is_nonzero())
-        self.lam, self.settling = lam, True
+        self.lam, self.settling = lam, self.use_m or self.method != "ida"
         self.sweeps = self.W.n_updates = 0
 
     def sweep(self) -> bool:
