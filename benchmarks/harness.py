@@ -63,21 +63,27 @@ class Benchmark:
         target: float,
         cap: float,
     ) -> None:
-        """Add the first of `calls`, from loose to tight, that meets `target` within `cap` seconds.
+        """Time `calls`, from loose to tight, and add the fastest that meets `target`.
 
-        If none does, add the most accurate that finished, marked as short of the target.
+        The one named "default" is the solver as it comes. A peer stops at the first other setting
+        that meets the target or takes over `cap` seconds. If none met it, the most accurate is
+        added, marked as short. The row's ``curve`` keeps every setting that finished.
         """
+        first = all(row["case"] != case for row in self.rows)
         tried = {}
         for setting, call in calls.items():
-            if (measured := self.measure(call, referee, cap=cap)) is None:
+            measured = self.measure(call, referee, cap=cap)
+            if measured is not None:
+                if measured[0] < 0.5:  # out of the fork, whose first writes to memory are slow
+                    measured = self.measure(call, referee, repeats=5 if measured[0] < 0.1 else 2)
+                tried[setting] = measured
+            if setting != "default" and (measured is None or (measured[1] <= target and not first)):
                 break
-            if measured[1] <= target:
-                if measured[0] < 10:
-                    measured = self.measure(call, referee, repeats=5 if measured[0] < 2 else 2)
-                return self.add(case, solver, measured, note=setting)
-            tried[setting] = measured
-        best = min(tried, key=lambda setting: tried[setting][1], default=setting)
-        return self.add(case, solver, tried.get(best), cap=cap, note=best, short=True)
+        met = [setting for setting in tried if tried[setting][1] <= target]
+        best = min(met or tried, key=lambda s: tried[s][0 if met else 1], default=setting)
+        curve = [{"setting": s, "seconds": t, "accuracy": a} for s, (t, a) in tried.items()]
+        facts = {"target": target, "short": not met, "curve": curve}
+        self.add(case, solver, tried.get(best), cap=cap, note=best, **facts)
 
     def add(
         self,

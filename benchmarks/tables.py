@@ -1,51 +1,137 @@
-"""Write the recorded results into docs/benchmarks.md, between its markers."""
+"""Write the recorded results into docs/benchmarks.md, between its markers, and draw the races."""
 
 import itertools
 import re
+import textwrap
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import matplotlib.pyplot as plt
 
 from reglib import report
 from reglib._files import ROOT
 
 PAGE = ROOT / "docs" / "benchmarks.md"
+MARKED = re.compile(r"(<!-- (bench_\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+Row = dict[str, Any]
 
 
 def render(page: str) -> str:
-    """`page` with a fresh table after each ``<!-- bench_NAME -->``, up to ``<!-- end -->``."""
-    marked = re.compile(r"(<!-- (bench_\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
-    return marked.sub(lambda found: found[1] + table(found[2]) + found[3], page)
+    """`page` with fresh tables after each ``<!-- bench_NAME -->``, up to ``<!-- end -->``."""
+    return MARKED.sub(lambda found: found[1] + section(found[2]) + found[3], page)
 
 
-def table(name: str) -> str:
-    run = report.recorded(name)
-    lines = ["| Case | Solver | Time | Ratio | Accuracy | Note |", "|---|---|--:|--:|--:|---|"]
-    for case, group in itertools.groupby(run["rows"], key=lambda row: row["case"]):
-        rows = list(group)
-        for row in rows:
-            cells = [case if row is rows[0] else "", row["solver"], *_figures(row, rows[0])]
-            lines.append(f"| {' | '.join(cells)} |")
+def section(name: str) -> str:
+    run, lines = report.recorded(name), []
+    races, others = _cases(run["rows"])
+    if races:
+        lines += [
+            f"![Time against accuracy for each solver and case](../figures/{name}.png)",
+            "",
+            "| Case | Solver | To the target | Ratio | At its default | Ratio there |",
+            "|---|---|--:|--:|--:|--:|",
+            *_lines(races, _raced),
+            "",
+        ]
+    if others:
+        lines += ["| Case | Solver | Time | Ratio | Accuracy | Note |", "|---|---|--:|--:|--:|---|"]
+        lines += [*_lines(others, _timed), ""]
     versions = ", ".join(f"{package} {version}" for package, version in run["versions"].items())
-    source = f"Run on {run['date']} at commit {run['commit']}: {run['hardware']}; {versions}."
-    return "\n".join([*lines, "", source, ""])
+    machine = ", ".join(filter(None, [run["hardware"], run.get("blas")]))
+    source = f"Run on {run['date']} at commit {run['commit']}: {machine}; {versions}."
+    return "\n".join(["", *lines, source, "", ""])
 
 
-def _figures(row: dict[str, Any], ours: dict[str, Any]) -> list[str]:
+def draw(name: str) -> None:
+    """One panel for each race: time against accuracy, with a ring on each default setting."""
+    races = _cases(report.recorded(name)["rows"])[0]
+    if not races:
+        return
+    report.use_style()
+    solvers = list(dict.fromkeys(row["solver"] for rows in races for row in rows))
+    width = min(len(races), 2 if len(races) == 4 else 3)
+    height = -(-len(races) // width)
+    fig, panels = plt.subplots(height, width, figsize=(4 * width, 3 * height + 0.6), squeeze=False)
+    handles = {}
+    for ax, rows in itertools.zip_longest(panels.flat, races):
+        if rows is None:
+            ax.remove()
+            continue
+        floor = rows[0]["target"] / 1e4
+        for row in rows:
+            colour = f"C{solvers.index(row['solver'])}"
+            points = sorted(row.get("curve", ()), key=lambda point: point["seconds"])
+            x, y = [max(p["accuracy"], floor) for p in points], [p["seconds"] for p in points]
+            (handles[row["solver"]],) = ax.loglog(x, y, ".-", color=colour)
+            if default := _default(row):
+                place = max(default["accuracy"], floor), default["seconds"]
+                ax.plot(*place, "o", color=colour, markerfacecolor="none", markersize=10)
+        handles["target"] = ax.axvline(rows[0]["target"], color="0.6", linestyle=":")
+        (handles["default setting"],) = ax.plot([], [], "ko", markerfacecolor="none", markersize=10)
+        ax.set(
+            title=textwrap.fill(rows[0]["case"], 42),
+            xlabel="error (less to the right)",
+            ylabel="time (s)",
+        )
+        ax.invert_xaxis()
+    names = [*solvers, "default setting", "target"]
+    fig.legend([handles[n] for n in names], names, loc="outside lower center", ncols=2 * width)
+    fig.savefig(ROOT / "figures" / f"{name}.png", dpi=110, metadata={"Software": None})
+
+
+def _cases(rows: list[Row]) -> tuple[list[list[Row]], list[list[Row]]]:
+    """The rows of each case: first of those whose solvers were tuned, then of the others."""
+    cases: dict[str, list[Row]] = {}
+    for row in rows:
+        cases.setdefault(row["case"], []).append(row)
+    raced = {case: len(rows) > 1 and "curve" in rows[0] for case, rows in cases.items()}
+    return [cases[c] for c in cases if raced[c]], [cases[c] for c in cases if not raced[c]]
+
+
+def _lines(cases: list[list[Row]], figures: Callable[[Row, Row], list[str]]) -> Iterator[str]:
+    for rows in cases:
+        for row in rows:
+            cells = [row["case"] if row is rows[0] else "", row["solver"], *figures(row, rows[0])]
+            yield f"| {' | '.join(cells)} |"
+
+
+def _raced(row: Row, ours: Row) -> list[str]:
+    """The time to the target, and the default's time over ours at an accuracy no worse."""
+    cells = _timed(row, ours)[:2]
+    if row.get("short") and row["seconds"] is not None:
+        cells = [f"not reached: {row['accuracy']:.0e} in {_number(row['seconds'])} s", ""]
+    if (default := _default(row)) is None:
+        return [*cells, "", ""]
+    equal = [p["seconds"] for p in ours["curve"] if p["accuracy"] <= default["accuracy"]]
+    ratio = f"{_number(default['seconds'] / min(equal))}×" if equal and row is not ours else ""
+    return [*cells, f"{default['accuracy']:.0e} in {_number(default['seconds'])} s", ratio]
+
+
+def _timed(row: Row, ours: Row) -> list[str]:
     notes = [row["note"]] if row["note"] else []
     if "peak_bytes" in row:
         notes.append(f"peak {row['peak_bytes'] / 1e6:,.0f} MB")
-    if row.get("short"):
-        got = "did not finish"
-        if row["seconds"] is not None:
-            got = f"reached {row['accuracy']:.0e} in {_number(row['seconds'])} s"
-        ratio = f"> {_number(row['cap'] / ours['seconds'])}×"
-        return [f"> {row['cap']:g} s", ratio, "", f"{row['note']} {got}"]
+    if row["seconds"] is None:
+        return [
+            f"> {row['cap']:g} s",
+            f"> {_number(row['cap'] / ours['seconds'])}×",
+            "",
+            ", ".join(notes),
+        ]
     ratio = "" if row is ours else f"{_number(row['seconds'] / ours['seconds'])}×"
     return [f"{_number(row['seconds'])} s", ratio, f"{row['accuracy']:.0e}", ", ".join(notes)]
 
 
+def _default(row: Row) -> Row | None:
+    return next((point for point in row.get("curve", ()) if point["setting"] == "default"), None)
+
+
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
+    return f"{value:,.0f}" if value >= 9.95 else f"{value:.2g}"
 
 
 if __name__ == "__main__":
-    PAGE.write_text(render(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+    text = PAGE.read_text(encoding="utf-8")
+    PAGE.write_text(render(text), encoding="utf-8")
+    for found in MARKED.finditer(text):
+        draw(found[2])

@@ -8,7 +8,7 @@ from types import ModuleType
 
 from reglib._checks import ConvergenceWarning, DoubtWarning
 
-__all__ = ["ConvergenceWarning", "DoubtWarning", "cur", "datasets", "path", "trend"]
+__all__ = ["ConvergenceWarning", "DoubtWarning", "cur", "datasets", "path", "tables", "trend"]
 __version__ = "0.1.0"
 
 

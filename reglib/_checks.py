@@ -87,8 +87,8 @@ def floats(values: Any, name: str, *, allow_nan: bool = False) -> Array:
         raise ValueError(
             f"{name} must hold real numbers ({error}). Convert or drop the other entries."
         ) from None
-    if np.ma.is_masked(values):
-        array = np.where(values.mask, np.nan, array)
+    if isinstance(values, np.ma.MaskedArray):
+        array = np.where(np.ma.getmask(values), np.nan, array)
     if not np.isfinite(array).all():
         bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
         if bad.any():

@@ -21,7 +21,8 @@ from threadpoolctl import ThreadpoolController
 
 from reglib import _checks
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 # A library's thread count belongs to the process. The first to hold it notes the count, and the
 # last to let go restores it.

@@ -12,6 +12,7 @@ from reglib import ConvergenceWarning, DoubtWarning, _checks
         np.ma.masked_array([1, 5, 3], mask=[0, 1, 0]),
         pd.Series([1, None, 3], dtype="Int64"),
         pd.Series([1, pd.NA, 3], dtype=object),
+        pd.array([1.0, None, 3.0]),
         [1, None, 3],
     ],
 )

@@ -43,17 +43,23 @@ def test_the_public_names_stay_and_are_documented(name):
     assert [item for item in module.__all__ if not getattr(module, item).__doc__] == []
 
 
-@pytest.mark.parametrize("package", ["path", "cur", "trend", "datasets", "_"])
+def imports(file):
+    found = set()
+    for node in ast.walk(ast.parse(file.read_bytes())):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            found |= {f"{node.module}.{alias.name}" for alias in node.names}
+    return found
+
+
+@pytest.mark.parametrize("package", ["path", "cur", "trend", "datasets", "tables", "_"])
 def test_imports_run_one_way(package):
-    imported = set()
-    for file in ROOT.glob("reglib/_*.py" if package == "_" else f"reglib/{package}/*.py"):
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                imported |= {f"{node.module}.{alias.name}" for alias in node.names}
+    files = ROOT.glob("reglib/_*.py" if package == "_" else f"reglib/{package}/**/*.py")
+    imported = set().union(*map(imports, files))
     own = {name.split(".")[1] for name in imported if name.startswith("reglib.")}
-    assert own and {name for name in own if not name.startswith("_")} <= {package}
+    allowed = {package, "tables"} if package == "datasets" else {package}
+    assert own and {name for name in own if not name.startswith("_")} <= allowed
     if package in ("path", "cur", "trend"):
         assert not {name.split(".")[0] for name in imported} & {"matplotlib", "pandas", "cvxpy"}
 
@@ -90,4 +96,5 @@ def test_the_benchmarks_page_shows_the_recorded_runs(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     tables = importlib.import_module("tables")
     page = tables.PAGE.read_text(encoding="utf-8")
-    assert page.count("<!-- end -->") == 3 and tables.render(page) == page
+    assert page.count("<!-- end -->") == len(list(ROOT.glob("benchmarks/bench_*.py")))
+    assert tables.render(page) == page
