@@ -257,7 +257,7 @@ def _fit_columns(
         out[:] = series.line.expand(solution.x)
         return name, (series, solution)
 
-    solved = dict(parallel_map(job, zip(trends, table.items(), strict=True), n_jobs))
+    solved: dict = dict(parallel_map(job, zip(trends, table.items(), strict=True), n_jobs))
     each = [solution for _, solution in solved.values()]
     warn_unless_finite([solution.objective + solution.gap for solution in each])
     return TrendFits(

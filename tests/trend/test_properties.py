@@ -82,3 +82,10 @@ def test_the_synthetic_model_has_its_stated_moments():
     assert np.std(y - truth) == pytest.approx(20, rel=0.01)
     assert np.diff(changes).mean() == pytest.approx(100, rel=0.03)
     assert np.diff(truth[changes]).std() == pytest.approx(40.7, rel=0.05)
+
+
+def test_the_papers_8_changes_of_slope_are_typical_of_the_model():
+    truths = [trend.synthetic(seed=seed)[1] for seed in range(200)]
+    counts = (np.abs(np.diff(truths, 2)) > 1e-9).sum(axis=1)
+    assert counts.mean() == pytest.approx(998 * 0.01, rel=0.07)
+    assert np.percentile(counts, 5) < 8 < np.percentile(counts, 95)

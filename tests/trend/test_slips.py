@@ -11,7 +11,7 @@ Y = trend.synthetic(N, seed=1, p=0.9, sigma=1.0)[0]
 D = np.diff(np.eye(N), 2, axis=0)
 
 
-def test_the_hp_lambda_is_half_the_usual_one():
+def test_the_hp_optimality_condition_needs_its_2():
     x = np.linalg.solve(np.eye(N) + 2 * 5 * D.T @ D, Y)  # (3), at λ = 5
     np.testing.assert_allclose(trend.hp_filter(Y, 10).trend, x)
     np.testing.assert_allclose(Y - x, 2 * 5 * D.T @ D @ x)
