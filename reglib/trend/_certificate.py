@@ -1,10 +1,10 @@
 """The duality gap of a trend and a dual point, for the referee and the solvers alike."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._checks import Array
 from reglib.trend._difference import transposed
 
 EPSILON = float(np.finfo(float).eps)
@@ -17,7 +17,7 @@ class Certificate(NamedTuple):
     w: Array | None
     t: Array | None
     bound: Array | float
-    rows: Indices | slice
+    rows: Any
     jumps: Array
 
     def clipped(self, nu: Array) -> float:

@@ -1,15 +1,22 @@
 """A trend with other losses, constraints and components (§7.3 and §7.4 of Kim et al.)."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reglib import _checks
 from reglib._checks import Array, Indices
-from reglib._result import Result, like
+from reglib._result import Axes, Result, like
 from reglib.trend import _components
-from reglib.trend._conic import Affine, Infeasible, Program, noise_scale, penalise_bends
+from reglib.trend._conic import components as conic
+from reglib.trend._conic.program import Infeasible
+from reglib.trend._difference import interpolate
+from reglib.trend._exact import components as exact
+from reglib.trend._model import Model
+from reglib.trend._periods import Duration, Season, seasons, spans
 from reglib.trend._series import Series, draw, prepare
 
 
@@ -27,9 +34,9 @@ class Decomposition(Result):
     residual
         y less all the components.
     kinks
-        Positions in y where the trend changes, as far as the solver's accuracy can tell.
+        Positions in y where the trend changes. Clarabel tells them only to its own accuracy.
     lam, objective, gap, n_iter, converged
-        λ, the objective, and Clarabel's relative duality gap, iterations and verdict.
+        λ, the objective, and the solver's relative duality gap, iterations and verdict.
     """
 
     components: dict[str, Any]
@@ -43,6 +50,8 @@ class Decomposition(Result):
     converged: bool
     _series: Series
     _x: Array
+    #: By name, each season or sinusoid's period, and its coefficients.
+    _cycles: dict[str, tuple[Season | float, Array]] | None = None
 
     @property
     def trend(self) -> Any:
@@ -54,11 +63,28 @@ class Decomposition(Result):
         """The sum of the components."""
         return like(self._series.template, sum(map(np.asarray, self.components.values())))
 
-    def predict(self, t: Any) -> Any:
+    def predict(self, t: ArrayLike) -> Array:
         """The trend alone, at any time or times `t`. Constraints do not bind beyond the data."""
         return self._series.line.evaluate(self._x, t)
 
-    def plot(self, ax: Any = None) -> Any:
+    def forecast(self, t: ArrayLike) -> Array:
+        """The trend with its shifts, seasons and sinusoids, at any time or times `t`."""
+        line, cycles = self._series.line, self._cycles or {}
+        if unknown := set(self.components) - {"trend", "spikes", "shifts", *cycles}:
+            raise ValueError(
+                f"The component '{min(unknown)}' is not known at new times. Add those times to y "
+                "as NaN, fit again, and read .fitted."
+            )
+        at = line.times(t)
+        times, total = at.ravel(), np.zeros(at.size)
+        if "shifts" in self.components:
+            levels = np.asarray(self.components["shifts"])[line.positions(np.arange(self._x.size))]
+            total += interpolate(line.node_times, levels, 1, times)
+        for period, c in cycles.values():
+            total += _basis(period, times) @ c
+        return self.predict(t) + total.reshape(at.shape)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data, the trend and the sum of the components, and return the Axes."""
         series = self._series
         fitted = self.fitted if len(self.components) > 1 else None
@@ -75,32 +101,34 @@ class Decomposition(Result):
 
 
 def decompose(
-    y: Any,
+    y: ArrayLike,
     lam: float,
     *,
     order: int = 2,
-    t: Any = None,
-    weights: Any = None,
-    loss: str = "squared",
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    loss: Literal["squared", "absolute", "huber", "quantile"] = "squared",
     threshold: float | None = None,
     quantile: float | None = None,
-    lower: Any = None,
-    upper: Any = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     max_slope: float | None = None,
-    monotone: str | None = None,
+    monotone: Literal["increasing", "decreasing"] | None = None,
     spikes: float | None = None,
     shifts: float | None = None,
-    periods: Any = (),
-    sinusoids: Any = (),
+    periods: Duration | Iterable[Duration] = (),
+    sinusoids: Duration | Iterable[Duration] = (),
     lags: int = 0,
-    regressors: Any = None,
+    regressors: ArrayLike | None = None,
+    method: Literal["auto", "conic"] = "auto",
     tol: float = 1e-7,
     max_iter: int = 200,
 ) -> Decomposition:
     """Minimise Σ w ψ(y − x − other components) + λ‖Dx‖₁ + their penalties, under constraints.
 
-    Choose it over the much faster `l1_filter` for outliers, seasons, outside causes or a trend of
-    known shape. All the options combine, into one sparse conic program that Clarabel solves.
+    Choose it over `l1_filter` for outliers, seasons, outside causes or a trend of known shape. All
+    the options combine. Constraints, shifts, and the absolute and quantile losses go to the conic
+    solver Clarabel. Without those it is far faster, and its kinks are exact.
 
     Parameters
     ----------
@@ -119,15 +147,20 @@ def decompose(
     shifts
         ρ in the penalty ρ Σ |s_i − s_(i−1)| on a piecewise constant component that starts at 0.
     periods
-        Whole periods, in the units of `t`, of patterns that repeat and sum to zero. What two
-        patterns could both carry goes to the shorter.
+        Periods of patterns that repeat and sum to zero: numbers in the units of `t` (days, for
+        dates), text such as "year" or "12h", or timedeltas. What two patterns could both carry
+        goes to the shorter.
     sinusoids
-        Periods 2π/ω, whole or not, of terms a sin ωt + b cos ωt. Dates count from the first.
+        Periods 2π/ω, written the same way, of terms a sin ωt + b cos ωt. Dates count from the
+        first.
     lags
         The number of earlier values of y to regress on. A row that lacks one is left out of the
         fit, and this component is NaN there.
     regressors
-        Outside variables, one column each, with coefficients that are not penalised.
+        Outside variables, one column each, with coefficients that are not penalised. A Series
+        or DataFrame is matched with y by label, and so are the bounds.
+    method
+        "conic" sends any problem to Clarabel. So does "auto", if its own method falls short.
     tol, max_iter
         The relative duality gap and infeasibility to accept, and a cap on the iterations.
 
@@ -139,125 +172,124 @@ def decompose(
     >>> list(fit.components), np.flatnonzero(fit.components["spikes"]).tolist()
     (['trend', 'spikes', 'season 3'], [10])
     """
-    lam = _checks.number(lam, "lam")
+    lam, tol = _checks.number(lam, "lam"), _checks.number(tol, "tol", positive=True)
+    max_iter = _checks.integer(max_iter, "max_iter", 1)
+    _checks.choice(method, "method", ("auto", "conic"))
+    hinge = _hinge(loss, threshold, quantile)
     constrained = any(limit is not None for limit in (lower, upper, max_slope, monotone))
-    series = prepare(y, order, t, weights, keep_missing=constrained)
-    w = np.ones(series.data.size) if series.weights is None else series.weights
-    designs = _components.waves(series, sinusoids)
-    if _checks.integer(lags, "lags", 0, series.data.size - order - 1):
-        designs["autoregression"] = _components.lagged(series, lags)
+    series = given = prepare(y, order, t, weights, keep_missing=constrained)
+    w, times = (
+        np.ones(given.data.size) if given.weights is None else given.weights,
+        given.line.row_times,
+    )
+    cycles: dict[str, Season | float] = {
+        f"sinusoid {span.name}": span.length for span in spans(sinusoids, given.line, "sinusoids")
+    }
+    designs = {name: _basis(period, times) for name, period in cycles.items()}
+    if _checks.integer(lags, "lags", 0, given.data.size - order - 1):
+        designs["autoregression"] = _components.lagged(given, lags)
         w = np.where(np.isnan(designs["autoregression"]).any(axis=1), 0.0, w)
+        series = prepare(given.data, order, t, w, keep_missing=constrained)
+        series = replace(series, template=given.template)
     if regressors is not None:
         designs["regressors"] = _components.outside(series, regressors)
-    series = prepare(y, order, t, w, keep_missing=constrained)
     _components.check_distinct(series, designs)
     line, seen = series.line, series.observed
+    patterns = {season.name: season for season in seasons(periods, line, seen)}
+    terms = {name: _components.seasonal(season, times[seen]) for name, season in patterns.items()}
+    terms |= {name: _components.standardised(design[seen]) for name, design in designs.items()}
+    cycles |= patterns
 
-    # The program is in units of the noise and of the mean weight.
-    nodes, n = line.nodes(seen), series.y.size
-    known = np.unique(nodes)
-    scale, middle = noise_scale(series.y[known]), float(np.median(series.y[known]))
-    unit = w[seen].mean() * scale ** (1 if loss in ("absolute", "quantile") else 2)
-    program = Program()
-    smooth = program.variable(n)
-    bends = penalise_bends(program, [smooth], line.node_times, line.order, lam * scale / unit)
+    model = Model(
+        series.data[seen],
+        w[seen],
+        line.nodes(seen),
+        line.node_times,
+        line.order,
+        lam,
+        [term for term, _ in terms.values()],
+        _or_infinity(spikes, "spikes"),
+        _or_infinity(threshold, "threshold"),
+    )
+    parts = None
+    if method == "auto" and lam > 0 and not (constrained or hinge) and shifts is None:
+        parts = exact.solve(model, tol, max_iter)
+    if parts is None:
+        bounds = _bound(series, lower, "lower", 1.0), _bound(series, upper, "upper", -1.0)
+        slopes = _slopes(max_slope, monotone)
+        options = conic.Options(hinge, _or_infinity(shifts, "shifts"), *bounds, *slopes)
+        try:
+            parts = conic.solve(model, options, tol, max_iter)
+        except Infeasible:
+            raise ValueError(
+                "No trend meets lower, upper, max_slope and monotone together. Loosen one of them."
+                if constrained
+                else "Clarabel cannot span the sizes of y's values. Mark the wildest as NaN."
+            ) from None
 
-    parts = {}
-    if spikes is not None:
-        rho = _checks.number(spikes, "spikes", positive=True) * scale / unit
-        parts["spikes"] = _components.spikes(program, series, rho * w[seen])
-    if shifts is not None:
-        rho = _checks.number(shifts, "shifts", positive=True) * scale / unit
-        parts["shifts"] = _components.shifts(program, series, rho)
-    whole = sorted({_checks.integer(p, "A period in periods", 2) for p in np.ravel(periods)})
-    for i, period in enumerate(whole):
-        parts[f"season {period}"] = _components.season(program, series, period, whole[:i])
-    model = sum((part.observed for part in parts.values()), smooth[nodes])
-
-    # Centred columns condition the program. The trend gives back the means that they leave out.
-    trend, betas = smooth, {}
-    for name, design in designs.items():
-        means, spread = design[seen].mean(axis=0), design[seen].std(axis=0)
-        betas[name] = program.variable(spread.size).under(np.diag(1 / spread))
-        model = model + betas[name].under(design[seen] - means)
-        trend = trend - betas[name].under(means[None])[np.zeros(n, dtype=np.intp)]
-
-    residual = model * -1.0 + (series.data[seen] - middle) / scale
-    _add_loss(program, residual, w[seen] / w[seen].mean(), loss, threshold, quantile, scale)
-    _add_bounds(program, series, trend + middle / scale, lower, upper, scale)
-    _add_slopes(program, smooth, np.diff(line.node_times) / scale, max_slope, monotone)
-    try:
-        answer = program.solve(tol, max_iter)
-    except Infeasible:
-        raise ValueError(
-            "No trend meets lower, upper, max_slope and monotone together. Loosen one of them."
-        ) from None
-
-    x = middle + scale * answer.value(trend)
-    coefficients = {name: scale * answer.value(beta) for name, beta in betas.items()}
+    x, betas = parts.x, {}
+    for (name, (term, spread)), c in zip(terms.items(), parts.coefficients, strict=True):
+        x, betas[name] = x - term.means @ c, c / spread
     values = {"trend": line.expand(x)}
-    values |= {name: scale * part.read(answer) for name, part in parts.items()}
-    values |= {name: designs[name] @ beta for name, beta in coefficients.items()}
+    if spikes is not None:
+        values["spikes"] = np.zeros(seen.size)
+        values["spikes"][seen] = parts.spikes
+    if shifts is not None:
+        values["shifts"] = interpolate(line.node_times, parts.shifts, 1, times)
+    values |= {name: season.basis(times) @ betas[name] for name, season in patterns.items()}
+    values |= {name: design @ betas[name] for name, design in designs.items()}
     return Decomposition(
         components={name: like(series.template, value) for name, value in values.items()},
-        coefficients=coefficients,
+        coefficients={name: betas[name] for name in designs},
         residual=like(series.template, series.data - sum(values.values())),
-        kinks=line.kinks(answer.support(bends)),
+        kinks=line.kinks(parts.rows),
         lam=lam,
-        objective=float(unit * answer.objective),
-        gap=answer.gap,
-        n_iter=answer.n_iter,
-        converged=answer.converged,
+        objective=parts.objective,
+        gap=parts.gap,
+        n_iter=parts.n_iter,
+        converged=parts.converged,
         _series=series,
         _x=x,
+        _cycles={name: (period, betas[name]) for name, period in cycles.items()},
     )
 
 
-def _add_loss(
-    program: Program, r: Affine, w: Array, loss: str, threshold: Any, quantile: Any, scale: float
-) -> None:
+def _basis(period: Season | float, times: Array) -> Any:
+    return period.basis(times) if isinstance(period, Season) else _components.wave(times, period)
+
+
+def _or_infinity(value: float | None, name: str) -> float:
+    return np.inf if value is None else _checks.number(value, name, positive=True)
+
+
+def _hinge(loss: str, threshold: Any, quantile: Any) -> tuple[float, float] | None:
+    """The slopes of a piecewise linear loss, above and below 0."""
     _checks.choice(loss, "loss", ("squared", "absolute", "huber", "quantile"))
     for name, value, owner in ("threshold", threshold, "huber"), ("quantile", quantile, "quantile"):
         if (value is None) == (loss == owner):
             raise ValueError(f"{name} and loss='{owner}' go together. Pass both or neither.")
-    if loss == "squared":
-        program.add_squares(r, w)
-    elif loss == "absolute":
-        program.add_hinges(r, w, 1.0, 1.0)
-    elif loss == "huber":
-        beyond = program.variable(r.size)
-        program.add_squares(r - beyond, w)
-        slope = _checks.number(threshold, "threshold", positive=True) / scale
-        program.add_hinges(beyond, w * slope, 1.0, 1.0)
-    elif _checks.number(quantile, "quantile", positive=True) < 1:
-        program.add_hinges(r, w, quantile, 1 - quantile)
-    else:
+    if quantile is None:
+        return (1.0, 1.0) if loss == "absolute" else None
+    if _checks.number(quantile, "quantile", positive=True) >= 1:
         raise ValueError(f"quantile is {quantile}. Pass a number between 0 and 1.")
+    return quantile, 1 - quantile
 
 
-def _add_bounds(
-    program: Program, series: Series, trend: Affine, lower: Any, upper: Any, scale: float
-) -> None:
-    size = series.data.size
-    for name, bound, sign in ("lower", lower, 1.0), ("upper", upper, -1.0):
-        if bound is None:
-            continue
+def _bound(series: Series, bound: Any, name: str, sign: float) -> Array:
+    """The tightest of a lower (`sign` 1) or upper (−1) bound at each node."""
+    size, limits = series.data.size, np.full(series.y.size, -np.inf)
+    if bound is not None:
+        bound = _checks.aligned(bound, getattr(series.template, "index", None), name)
         given = np.full(size, bound) if np.ndim(bound) == 0 else np.asarray(bound)
         if given.dtype.kind == "f":
             given = np.where(sign * given == -np.inf, np.nan, given)
-        limits = _checks.vector(given, name, length=size, allow_nan=True)
-        rows = ~np.isnan(limits)
-        program.non_negative((trend[series.line.nodes(rows)] - limits[rows] / scale) * sign)
+        given = _checks.vector(given, name, length=size, allow_nan=True)
+        np.fmax.at(limits, series.line.nodes(np.ones(size, bool)), sign * given)
+    return sign * limits
 
 
-def _add_slopes(
-    program: Program, trend: Affine, steps: Array, max_slope: Any, monotone: Any
-) -> None:
-    rise = trend[1:] - trend[:-1]
-    if max_slope is not None:
-        most = _checks.number(max_slope, "max_slope") * steps
-        program.non_negative(rise + most)
-        program.non_negative(rise * -1.0 + most)
+def _slopes(max_slope: float | None, monotone: str | None) -> tuple[float, float]:
+    most = np.inf if max_slope is None else _checks.number(max_slope, "max_slope")
     if monotone is not None:
-        up = _checks.choice(monotone, "monotone", ("increasing", "decreasing")) == "increasing"
-        program.non_negative(rise * (1.0 if up else -1.0))
+        _checks.choice(monotone, "monotone", ("increasing", "decreasing"))
+    return 0.0 if monotone == "increasing" else -most, 0.0 if monotone == "decreasing" else most

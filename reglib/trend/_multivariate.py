@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from reglib import _checks
 from reglib._checks import Array, Indices
-from reglib._result import Result, axes, like
-from reglib.trend._conic import Program, noise_scale, penalise_bends
+from reglib._result import Axes, Result, axes, like
+from reglib.trend._conic.program import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
 from reglib.trend._series import Timeline, draw, labelled, timeline
 
@@ -50,11 +51,11 @@ class VectorFit(_Fit):
     _data: Array
     _x: Array
 
-    def predict(self, t: Any) -> Array:
+    def predict(self, t: ArrayLike) -> Array:
         """The trends at any time or times `t`, one column per series."""
         return self._line.evaluate(self._x, t)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each series, its trend and the shared kinks, and return the Axes."""
         return draw(ax, self._line, self._data, self.trend, self.kinks)
 
@@ -71,7 +72,7 @@ class SpatialFit(_Fit):
         λ, the objective, and Clarabel's relative duality gap, iterations and verdict.
     """
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the surface as an image with contours, and return the Axes."""
         ax, surface = axes(ax), np.asarray(self.trend)
         ax.imshow(surface)
@@ -82,12 +83,12 @@ class SpatialFit(_Fit):
 
 
 def vector_filter(
-    Y: Any,
+    Y: ArrayLike,
     lam: float,
     *,
     order: int = 2,
-    t: Any = None,
-    weights: Any = None,
+    t: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
     tol: float = 1e-7,
     max_iter: int = 200,
 ) -> VectorFit:
@@ -103,12 +104,11 @@ def vector_filter(
     >>> vector_filter(np.column_stack([tent, -2 * tent]), 0.1).kinks.tolist()
     [3]
     """
-    data, lam = (
-        _table(Y, 1, "one row per time and one column per series"),
-        _checks.number(lam, "lam"),
-    )
+    data = _table(Y, 1, "one row per time and one column per series")
+    lam = _checks.number(lam, "lam")
     w = np.ones(len(data))
     if weights is not None:
+        weights = _checks.aligned(weights, getattr(labelled(Y), "index", None), "weights")
         w = _checks.non_negative(weights, "weights", length=len(data))
     seen = ~np.isnan(data) & (w > 0)[:, None]
     line = timeline(t, order, np.asarray(seen.any(axis=1)))
@@ -133,7 +133,9 @@ def vector_filter(
     return VectorFit(trend, kinks, lam, objective, *verdict, line, data, X)
 
 
-def spatial_filter(Y: Any, lam: float, *, tol: float = 1e-7, max_iter: int = 200) -> SpatialFit:
+def spatial_filter(
+    Y: ArrayLike, lam: float, *, tol: float = 1e-7, max_iter: int = 200
+) -> SpatialFit:
     """Fit a surface to the grid `Y`, minimising ½‖Y − X‖² + λ Σ ‖(vertical, horizontal)‖₂.
 
     The pair holds the two second differences at an inner cell. Choose it for a field that is made

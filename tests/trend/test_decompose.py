@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reglib import ConvergenceWarning, trend
+from reglib import ConvergenceWarning, DoubtWarning, datasets, trend
 
 N, LAM = 48, 2.0
 T, RNG = np.arange(N), np.random.default_rng(0)
@@ -201,9 +201,9 @@ def test_an_iteration_cap_warns():
         ({"loss": "quantile", "quantile": 1}, "between 0 and 1"),
         ({"monotone": True}, "monotone is True"),
         ({"spikes": 0}, "spikes is 0"),
-        ({"periods": [4.5]}, "whole number"),
+        ({"periods": "year"}, "not dates"),
+        ({"method": "fast"}, "method is 'fast'"),
         ({"periods": [48]}, "too short"),
-        ({"periods": [4], "t": T / 3}, "whole numbers"),
         ({"sinusoids": [2]}, "'sinusoid 2' cannot be told"),
         ({"regressors": np.ones(N)}, "'regressors' cannot be told"),
         ({"regressors": Z[1:]}, "regressors has 47 rows"),
@@ -223,3 +223,101 @@ def test_a_long_season_is_one_pattern_throughout():
         trend.decompose(y, 50, regressors=dummies),
     )
     np.testing.assert_allclose(by_period.fitted, by_dummies.fitted, atol=1e-4)
+
+
+def test_with_no_option_the_kinks_are_exact():
+    y = datasets.load_sp500().log_close
+    lam = trend.lambda_max(y) / 10
+    assert trend.decompose(y, lam).kinks.tolist() == trend.l1_filter(y, lam).kinks.tolist()
+
+
+@pytest.mark.parametrize(("order", "lam"), [(1, 300), (2, 20), (2, 5000), (3, 1e5)])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"periods": [7, 28, 30.5]},
+        {"sinusoids": [90.0], "lags": 2, "weights": np.linspace(1, 9, 600)},
+        {"loss": "huber", "threshold": 3, "t": np.arange(600) // 2 * 1.5},
+        {"spikes": 40, "periods": 7, "regressors": RNG.normal(size=(600, 2)).cumsum(axis=0)},
+    ],
+)
+def test_newton_agrees_with_clarabel_and_its_kinks_are_exact(order, lam, options, monkeypatch):
+    y = trend.synthetic(600)[0] + np.resize([30.0, 0, 0, 5, 0, -20, -15], 600)
+    y[40::90] += 300
+    conic = trend.decompose(y, lam, order=order, method="conic", **options)
+    monkeypatch.delattr("clarabel.DefaultSolver")
+    fit = trend.decompose(y, lam, order=order, **options)
+    assert fit.converged is True and 0 <= fit.gap < 1e-9 and fit.n_iter < 40
+    assert fit.objective == pytest.approx(conic.objective, rel=1e-7)
+    np.testing.assert_allclose(fit.fitted, conic.fitted, atol=0.05)
+
+    # Given the rest, and with the residual clipped as Huber's loss does, the trend is l1_filter's.
+    limit = options.get("threshold", np.inf)
+    rest = fit.trend + np.clip(fit.residual, -limit, limit)
+    shared = {name: options[name] for name in ("t", "weights") if name in options}
+    alone = trend.l1_filter(rest, lam, order=order, **shared)
+    assert set(fit.kinks) <= set(alone.kinks) and (
+        limit < np.inf or len(fit.kinks) == len(alone.kinks)
+    )
+
+
+@pytest.mark.parametrize("tol", [1.0, 30.0])
+def test_a_loose_gap_bounds_the_error(tol):
+    y = trend.synthetic(600)[0]
+    best, loose = (trend.decompose(y, 500, spikes=2, tol=each) for each in (1e-9, tol))
+    assert 0 < 1 - best.objective / loose.objective <= loose.gap
+
+
+def test_a_wild_value_is_one_spike():
+    y = trend.synthetic(600)[0]
+    fits = [
+        trend.decompose(y + size * (np.arange(600) == 9), 5000, spikes=99) for size in (1e3, 1e12)
+    ]
+    np.testing.assert_allclose(fits[0].trend, fits[1].trend, atol=0.05)
+    assert np.flatnonzero(fits[1].components["spikes"]).tolist() == [9]
+
+
+MONTHS = pd.date_range("1990-01-01", periods=144, freq="MS")
+MONTHLY = pd.Series(0.002 * (MONTHS - MONTHS[0]).days + np.tile(Y[:12] - Y[:12].mean(), 12), MONTHS)
+
+
+@pytest.mark.parametrize("period", ["year", 365.25, 365, pd.Timedelta(days=365.25), "12 months"])
+@pytest.mark.parametrize("method", ["auto", "conic"])
+def test_a_yearly_season_on_monthly_dates_forecasts(period, method):
+    filled = trend.decompose(
+        MONTHLY.where(MONTHS < "2000"), 99, t=MONTHS, periods=period, method=method
+    )
+    past = trend.decompose(MONTHLY[:120], 99, t=MONTHS[:120], periods=[period], method=method)
+    np.testing.assert_allclose(filled.fitted, MONTHLY, atol=1e-4)
+    np.testing.assert_allclose(past.forecast(MONTHS[120:]), MONTHLY[120:], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["periods", "sinusoids"])
+def test_a_period_in_rows_on_dates_warns(name):
+    with pytest.warns(DoubtWarning, match="pass 'year'") as caught:
+        trend.decompose(MONTHLY, 99, t=MONTHS, **{name: [12]})
+    assert len(caught) == 1
+
+
+def test_a_forecast_carries_shifts_and_sinusoids_and_refuses_regressors():
+    fit = trend.decompose(Y, LAM, shifts=2, sinusoids=4.1, periods=6)
+    np.testing.assert_allclose(fit.forecast(T), fit.fitted, atol=1e-9)
+    longer = trend.decompose(np.append(Y, np.nan), LAM, shifts=2, sinusoids=4.1, periods=6)
+    assert fit.forecast(N) == pytest.approx(longer.fitted[N])
+    with pytest.raises(ValueError, match="'regressors' is not known"):
+        trend.decompose(Y, LAM, regressors=Z).forecast(N)
+
+
+def test_pandas_arguments_are_matched_by_label():
+    labels = pd.Index([f"row {i}" for i in T])
+    given = {"weights": 1.0 + T, "regressors": Z[:, 0], "lower": 8 + T / 6}
+    backwards = {name: pd.Series(values, labels)[::-1] for name, values in given.items()}
+    fit = trend.decompose(pd.Series(Y, labels), LAM, lags=1, **backwards)
+    np.testing.assert_allclose(fit.trend, trend.decompose(Y, LAM, lags=1, **given).trend)
+    assert fit.trend.index.equals(labels)
+
+
+def test_values_that_a_gap_takes_from_an_autoregression_draw_a_warning():
+    with pytest.warns(DoubtWarning, match="2 values of y follow a missing one"):
+        fit = trend.decompose(np.where(T == 20, np.nan, Y), LAM, lags=2)
+    assert np.flatnonzero(np.isnan(fit.fitted)).tolist() == [0, 1, 21, 22]

@@ -64,3 +64,9 @@ def test_spatial_trends_are_section_7_6_with_half_the_lambda():
 def test_bad_input_is_refused(method, Y, message):
     with pytest.raises(ValueError, match=message):
         method(Y, 1)
+
+
+def test_weights_are_matched_by_label():
+    frame, w = pd.DataFrame(PANEL, index=[f"row {i}" for i in range(40)]), np.arange(1.0, 41)
+    fit = trend.vector_filter(frame, 3, weights=pd.Series(w, frame.index)[::-1])
+    np.testing.assert_allclose(fit.trend, trend.vector_filter(PANEL, 3, weights=w).trend)

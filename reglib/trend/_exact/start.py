@@ -78,7 +78,9 @@ def _gram(problem: Problem, nu: Array) -> Array:
 
 
 @jit_reordered
-def _descend(pushes: Array, bands: Array, order: tuple[int, ...], steps: int) -> Array:
+def _descend(
+    pushes: np.ndarray, bands: np.ndarray, order: tuple[int, ...], steps: int
+) -> np.ndarray:
     """How far past ±1 the last of `steps` steps takes each ν / λ. Single precision is enough."""
     k, m, one = len(order), len(pushes), np.float32(1)
     beyond = np.empty(m, np.float32)
