@@ -17,7 +17,7 @@ from reglib.trend._difference import interpolate
 from reglib.trend._exact import components as exact
 from reglib.trend._model import Model
 from reglib.trend._periods import Duration, Season, seasons, spans
-from reglib.trend._series import Series, draw, prepare
+from reglib.trend._series import Series, draw, prepare, warn_unless_finite
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -189,8 +189,9 @@ def decompose(
     if _checks.integer(lags, "lags", 0, given.data.size - order - 1):
         designs["autoregression"] = _components.lagged(given, lags)
         w = np.where(np.isnan(designs["autoregression"]).any(axis=1), 0.0, w)
-        series = prepare(given.data, order, t, w, keep_missing=constrained)
-        series = replace(series, template=given.template)
+        series = prepare(given.data, order, given.line.stamps, w, keep_missing=constrained)
+        line = replace(given.line, t=series.line.t, first=series.line.first)
+        series = replace(series, line=line, template=given.template)
     if regressors is not None:
         designs["regressors"] = _components.outside(series, regressors)
     _components.check_distinct(series, designs)
@@ -230,6 +231,7 @@ def decompose(
     x, betas = parts.x, {}
     for (name, (term, spread)), c in zip(terms.items(), parts.coefficients, strict=True):
         x, betas[name] = x - term.means @ c, c / spread
+    warn_unless_finite(x, parts.objective)
     values = {"trend": line.expand(x)}
     if spikes is not None:
         values["spikes"] = np.zeros(seen.size)

@@ -12,7 +12,7 @@ from reglib._checks import Array, Indices
 from reglib._result import Axes, Result, axes, like
 from reglib.trend._conic.program import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
-from reglib.trend._series import Timeline, draw, labelled, timeline
+from reglib.trend._series import Timeline, draw, labelled, timeline, warn_unless_finite
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,12 +106,12 @@ def vector_filter(
     """
     data = _table(Y, 1, "one row per time and one column per series")
     lam = _checks.number(lam, "lam")
-    w = np.ones(len(data))
+    w, index = np.ones(len(data)), getattr(labelled(Y), "index", None)
     if weights is not None:
-        weights = _checks.aligned(weights, getattr(labelled(Y), "index", None), "weights")
+        weights = _checks.aligned(weights, index, "weights")
         w = _checks.non_negative(weights, "weights", length=len(data))
     seen = ~np.isnan(data) & (w > 0)[:, None]
-    line = timeline(t, order, np.asarray(seen.any(axis=1)))
+    line = timeline(t, order, np.asarray(seen.any(axis=1)), index=index)
     for j, rows in enumerate(seen.T):
         if np.unique(line.nodes(rows)).size <= order:
             raise ValueError(f"Column {j} of Y has too few values. Pass at least {order + 1}.")
@@ -128,7 +128,8 @@ def vector_filter(
 
     X = middle + scale * np.column_stack([answer.value(x) for x in trends])
     trend, kinks = like(labelled(Y), line.expand(X)), line.kinks(answer.support(bends))
-    objective = float(heavy * scale**2 * answer.objective)
+    objective = float(heavy * scale * scale * answer.objective)
+    warn_unless_finite(X, objective)
     verdict = answer.gap, answer.n_iter, answer.converged
     return VectorFit(trend, kinks, lam, objective, *verdict, line, data, X)
 
@@ -165,7 +166,8 @@ def spatial_filter(
 
     trend = like(Y, middle + scale * answer.value(x).reshape(m, n))
     kinks = np.column_stack(np.divmod(answer.support(bends), n - 2)) + 1
-    objective = scale**2 * answer.objective
+    objective = scale * scale * answer.objective
+    warn_unless_finite(answer.v, objective)
     return SpatialFit(trend, kinks, lam, objective, answer.gap, answer.n_iter, answer.converged)
 
 

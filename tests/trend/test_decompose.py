@@ -249,11 +249,12 @@ def test_newton_agrees_with_clarabel_and_its_kinks_are_exact(order, lam, options
     fit = trend.decompose(y, lam, order=order, **options)
     assert fit.converged is True and 0 <= fit.gap < 1e-9 and fit.n_iter < 40
     assert fit.objective == pytest.approx(conic.objective, rel=1e-7)
-    np.testing.assert_allclose(fit.fitted, conic.fitted, atol=0.05)
+    limit = options.get("threshold", np.inf)  # between two outliers, a trend need not be unique
+    clipped = [np.clip(each.residual, -limit, limit) for each in (fit, conic)]
+    np.testing.assert_allclose(*clipped, atol=0.05)
 
     # Given the rest, and with the residual clipped as Huber's loss does, the trend is l1_filter's.
-    limit = options.get("threshold", np.inf)
-    rest = fit.trend + np.clip(fit.residual, -limit, limit)
+    rest = fit.trend + clipped[0]
     shared = {name: options[name] for name in ("t", "weights") if name in options}
     alone = trend.l1_filter(rest, lam, order=order, **shared)
     assert set(fit.kinks) <= set(alone.kinks) and (

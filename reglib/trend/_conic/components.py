@@ -27,7 +27,7 @@ def solve(model: Model, options: Options, tol: float, max_iter: int) -> Parts:
     known, index = np.unique(nodes, return_inverse=True)
     means = np.bincount(index, w * y) / np.bincount(index, w)
     scale, middle = noise_scale(means), float(np.median(means))
-    unit = w.mean() * scale ** (1 if options.hinge else 2)
+    unit = w.mean() * scale * (1 if options.hinge else scale)
     program = Program()
     x = program.variable(times.size)
     bends = penalise_bends(program, [x], times, order, lam * scale / unit)

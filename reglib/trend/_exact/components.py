@@ -46,7 +46,7 @@ def solve(model: Model, tol: float, max_iter: int) -> Parts | None:
 
     def pooled(values: Array) -> tuple[Array, Array | None, Array | None]:
         """`values`, their times and this round's weights `h`, merged onto the nodes."""
-        total = np.bincount(nodes, h)
+        total = np.bincount(nodes, h).astype(float, copy=False)
         return np.bincount(nodes, h * values) / total, t, None if (total == 1).all() else total
 
     def unbent(values: Array) -> Array:
