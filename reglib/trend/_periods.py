@@ -138,6 +138,12 @@ def seasons(periods: Any, line: Timeline, observed: np.ndarray) -> list[Season]:
     found: list[Season] = []
     for period in spans(periods, line, "periods"):
         times = np.unique(line.row_times[observed])
+        years = line.origin is None and 1000 <= times[0] and times[-1] <= 2200
+        if years and line.step < 0.5 and abs(period.length * line.step - 1) < 0.03:
+            _checks.warn_doubtful(
+                f"periods holds {period.name}, in the units of t, which seem to be years. "
+                "For a yearly season pass 1."
+            )
         count = _count_slots(period, line, times)
         if count:
             terms, slot = np.unique(_slots(period, line, times, count), return_inverse=True)

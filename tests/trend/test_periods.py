@@ -71,6 +71,11 @@ def test_a_count_of_rows_given_with_dates_warns(freq, value, cure):
         span(value, line_of(dates(freq)), "period")
 
 
+def test_a_count_of_rows_given_with_decimal_years_warns():
+    with pytest.warns(reglib.DoubtWarning, match="pass 1"):
+        seasons(12, line_of(1990 + np.arange(400) / 12), np.ones(400, dtype=bool))
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("freq", "value"), [("B", 7), ("h", 7), ("h", 1), ("MS", "12 days")])
 def test_a_length_that_means_what_it_says_is_quiet(freq, value):
