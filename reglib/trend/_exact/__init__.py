@@ -96,14 +96,16 @@ def _certify(certificate: Certificate, nu: Array, problem: Problem) -> tuple[flo
     order, costs = len(problem.order), np.broadcast_to(bound, nu.shape)[rows]
     objective = float((r if w is None else w * r) @ r / 2 + costs @ np.abs(jumps))
     # An exact polynomial has an objective of rounding error alone, which no gap can be a share of.
-    value = objective + (30 * problem.noise) ** 2 * (r.size if w is None else w.sum()) / TOLERANCE
+    value = (
+        objective + np.square(30 * problem.noise) * (r.size if w is None else w.sum()) / TOLERANCE
+    )
     gap, parts, misfit = certificate.clipped(nu), [nu], r
     while gap > 1e-11 * value and len(parts) < 4:  # a large dual needs more digits than a float has
         misfit = misfit - transposed(parts[-1], order, t) / (1.0 if w is None else w)
         parts.append(_unpenalised(misfit, t, w, order, rows)[1])
         parts[-1][rows] = 0.0
         gap = min(gap, certificate.scaled(*parts))
-    return objective, min(gap / value, 1.0) if value else 0.0
+    return objective, float(min(gap / value, 1.0)) if value else 0.0
 
 
 def refit(y: Array, t: Array | None, w: Array | None, order: int, rows: Indices) -> Array:

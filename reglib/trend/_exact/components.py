@@ -35,9 +35,11 @@ class Point(NamedTuple):
 
 
 def solve(model: Model, tol: float, max_iter: int) -> Parts | None:
-    """The solution, or None if `max_iter` rounds do not certify it."""
+    """The solution, or None if it cannot be certified within `max_iter` rounds."""
     y, w, nodes, times, order, lam, terms, spikes, threshold = model
     rho, middle = min(spikes, threshold), float(np.median(y))
+    if not 1e-140 < (np.ptp(y) or 1.0) < 1e140:  # squares would leave the range of a float
+        return None
     t, y = None if (np.diff(times) == 1).all() else times, y - middle
     A = sparse.hstack([sparse.csr_array((y.size, 0))] + [term.columns for term in terms], "csr")
     normal = _normal_solver(A, w, [term.sums for term in terms])
@@ -75,7 +77,7 @@ def solve(model: Model, tol: float, max_iter: int) -> Parts | None:
         slope, penalty = np.clip(r, -rho, rho), lam * float(np.abs(trend.jumps).sum())
         objective = float(w @ (slope * (r - slope / 2))) + penalty
         length = float(np.sqrt(w @ moved**2))
-        if not objective <= best.objective * (1 + 1e-12) + np.sqrt(rounding * objective):
+        if not objective <= best.objective * (1 + 1e-12) + np.sqrt(rounding) * np.sqrt(objective):
             soft, radius = min(10 * soft, 1.0), length / 4
             continue
         best = Point(best.c + step, trend, h * (z - trend.x[nodes]), r, penalty, objective)
