@@ -138,7 +138,7 @@ def seasons(periods: Any, line: Timeline, observed: np.ndarray) -> list[Season]:
     found: list[Season] = []
     for period in spans(periods, line, "periods"):
         times = np.unique(line.row_times[observed])
-        years = line.origin is None and 1000 <= times[0] and times[-1] <= 2200
+        years = line.origin is None and times[0] >= 1000 and times[-1] <= 2200
         if years and line.step < 0.5 and abs(period.length * line.step - 1) < 0.03:
             _checks.warn_doubtful(
                 f"periods holds {period.name}, in the units of t, which seem to be years. "
