@@ -1,16 +1,18 @@
 """A user's data and options, checked and put in the coordinates that the solvers work in."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, sparse
+from scipy import sparse
 
 from reglib import _checks
 from reglib._checks import Array, Indices, MatrixLike
+from reglib._jit import jit
 from reglib._result import is_pandas
 from reglib.path._losses import LOSSES, Loss, best_constant, encode, refuse_categories, saturated
-from reglib.path._newton import Objective, streamed
+from reglib.path._newton import Objective, interruptibly, streamed
 
 PENALTIES = ("l1", "l2", "elastic_net", "kernel")
 _INDICATORS = "Give each level a column, with datasets.as_features or pandas.get_dummies"
@@ -80,11 +82,11 @@ class Problem(Objective):
         ratio = _l1_ratio(penalty, l1_ratio)
         self.l1, self.l2 = np.append(0.0, ratio * factors), np.append(0.0, (1 - ratio) * factors)
         self.free = (self.l1 == 0) & (self.l2 == 0)
-        self._lay_out(A, bool(standardize))
         rows = self.w > 0
         if not rows.all():  # so that their loss cannot overflow
-            self.A, self.y, self.w = self.A[rows], self.y[rows], self.w[rows]
+            A, self.y, self.w = A[rows], self.y[rows], self.w[rows]
             self.baseline = None if self.baseline is None else self.baseline[rows]
+        self._lay_out(A, bool(standardize))
 
     def _check_loss(self) -> None:
         eta = self.link(np.full(self.y.size, self.start))
@@ -105,9 +107,11 @@ class Problem(Objective):
             X = X @ sparse.diags_array(1 / self.scales)
             self.A = sparse.hstack([sparse.csc_array(first), X], format="csc")
         else:
-            low, high = X.min(axis=0), X.max(axis=0)
-            largest = max(-low.min(), high.max())
-            means = np.where(low == high, low, means)
+            largest = np.abs(X[0]).max()
+            largest = largest if largest >= 1 else max(-X.min(), X.max())
+            near = np.flatnonzero(np.abs(means - X[0]) < 1e-9 * np.abs(means))
+            constant = near[(X[:, near] == X[0, near]).all(axis=0)]
+            means[constant] = X[0, constant]  # exactly, so that centring leaves zeros
             self.centres = means if self.intercept else np.zeros(p)
             self.A = np.empty((n, p + 1), order="C" if streamed(X) else "F")
             self.A[:, 0] = self.intercept
@@ -146,7 +150,8 @@ class Problem(Objective):
             return
         A = _checks.matrix(self.A[:, np.flatnonzero(columns)], "X")
         A = A / np.maximum(np.abs(A).max(axis=0), 1e-300)
-        if flat.all() or np.linalg.matrix_rank(A[~flat]) < np.linalg.matrix_rank(A):
+        rank = partial(interruptibly, 10 * A.size * min(A.shape), np.linalg.matrix_rank)
+        if flat.all() or rank(A[~flat]) < rank(A):
             what = "zero counts are" if self.name == "poisson" else "classes are"
             raise ValueError(
                 f"The {what} separable by features of X that carry no penalty, wholly or in part, "
@@ -167,9 +172,15 @@ def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[A
     if labels(X, 1) is not None:
         for j in np.flatnonzero([dtype == "category" for dtype in X.dtypes]):
             refuse_categories(X.iloc[:, j], f"Column {X.columns[j]!r} of X", _INDICATORS)
-    rows = next((part.index for part in (X, y, weights, offset) if is_pandas(part)), None)
+    rows: Any = next((part.index for part in (X, y, weights, offset) if is_pandas(part)), None)
+    matched = _checks.aligned(y, rows, "y")
+    if matched is not y and any(np.array_equal(i, np.arange(len(y))) for i in (rows, y.index)):
+        _checks.warn_doubtful(
+            "y was reordered to match the index of X, though one of the two is only numbered. "
+            "Pass y.loc[X.index] if that is right, or y.to_numpy() to match by position."
+        )
     return (
-        _checks.aligned(y, rows, "y"),
+        matched,
         _checks.aligned(weights, rows, "weights"),
         _checks.aligned(offset, rows, "offset"),
         _checks.aligned(factors, labels(X, 1), "penalty_factors"),
@@ -203,8 +214,14 @@ def _kernel_roots(K: Array) -> tuple[Array, Array]:
     """V and s with K = V diag(s²) Vᵀ, so that αᵀKα is ‖β‖² for the features V diag(s)."""
     if K.shape != K.T.shape or np.abs(K - K.T).max() > 1e-6 * np.abs(K).max():
         raise ValueError("With penalty='kernel', X is the kernel matrix. Pass a symmetric one.")
-    squares, vectors = linalg.eigh(K, driver="evd")
+    squares, vectors = interruptibly(10 * len(K) ** 3, _eigh, K)
     if squares[-1] <= 0 or squares[0] < -1e-6 * squares[-1]:
         raise ValueError("X is not positive semidefinite, or is zero. Pass a kernel matrix.")
     keep = squares > 1e-14 * squares[-1]
     return vectors[:, keep], np.sqrt(squares[keep])
+
+
+@jit
+def _eigh(K: Array) -> tuple[Array, Array]:
+    """Compiled, since SciPy's own call holds the GIL."""
+    return np.linalg.eigh(K)

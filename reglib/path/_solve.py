@@ -97,16 +97,13 @@ def solve(
         solver = Newton(problem)
         lams = grid(solver, lams)
         _checks.fits_in_memory(24.0 * lams.size * problem.l1.size, "This path", "Pass fewer lams.")
-        kkt, columns, values = (
-            np.empty(lams.size),
-            [np.empty(0, np.intp)] * lams.size,
-            [lams] * lams.size,
-        )
+        kkt, found = np.empty(lams.size), {}
         order = np.argsort(-lams, kind="stable")
         for q in tqdm(order, unit="λ") if progress else order:
             kkt[q] = solver.solve(lams[q], tol, max_iter)
-            columns[q] = np.flatnonzero(solver.theta != 0)
-            values[q] = solver.theta[columns[q]]
+            nonzero = np.flatnonzero(solver.theta != 0)
+            found[q] = solver.theta[nonzero], nonzero
+    values, columns = zip(*(found[q] for q in range(lams.size)), strict=True)
     parts = np.concatenate(values), np.concatenate(columns), np.cumsum([0, *map(len, values)])
     thetas = sparse.csr_array(parts, shape=(lams.size, problem.l1.size))
     converged = certified(lams, kkt, tol)

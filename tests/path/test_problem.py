@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from reglib import path
+from reglib import DoubtWarning, path
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(size=(80, 3)), RNG.permutation(80) + 5, ["age", "dose", "noise"])
@@ -71,6 +71,13 @@ def test_series_are_matched_by_label():
     np.testing.assert_array_equal(found.coefs, expected.coefs)
     given |= {"weights": WEIGHTS.sort_index(), "penalty_factors": [0, 1, 2]}
     np.testing.assert_array_equal(path.solve(X.values, loss="poisson", **given).coefs, found.coefs)
+
+
+def test_reordering_y_to_suit_mere_row_numbers_is_doubtful():
+    shuffled, y = X.reset_index(drop=True).sample(frac=1, random_state=0), pd.Series(SIGNS)
+    with pytest.warns(DoubtWarning, match="y was reordered"):
+        found = path.solve(shuffled, y)
+    np.testing.assert_array_equal(found.coefs, path.solve(shuffled, y.loc[shuffled.index]).coefs)
 
 
 def test_predict_takes_columns_by_name():

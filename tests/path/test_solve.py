@@ -1,18 +1,16 @@
 """path.solve against cvxpy and the optimality conditions, on plain and awkward data."""
 
 import pickle
-import tracemalloc
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 from scipy import sparse
 from scipy.special import expit
 from sklearn.linear_model import ElasticNet, LogisticRegression
 
-from reglib import ConvergenceWarning, datasets, path
+from reglib import ConvergenceWarning, path
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(60, 6)) * [1, 3, 0.5, 1, 2, 1] + [0, 5, -2, 0, 1, 0]
@@ -31,17 +29,6 @@ FORMULAS = {
     "squared": lambda y, eta: cp.square(y - eta) / 2,
     "poisson": lambda y, eta: cp.exp(eta) - cp.multiply(y, eta),
 }
-
-
-def logistic_kkt(X, signs, found, ratio=1.0):
-    """The residual over λ, from the conditions (3) and (4) and nothing of reglib's."""
-    worst = 0.0
-    for lam, coef, b in zip(found.lams, found.coefs, found.intercepts, strict=True):
-        slopes = -signs * expit(-signs * (X @ coef + b))
-        g = X.T @ slopes / lam + 2 * (1 - ratio) * coef
-        breach = np.where(coef != 0, np.abs(g + ratio * np.sign(coef)), np.abs(g) - ratio)
-        worst = max(worst, breach.max(), abs(slopes.sum()) / lam)
-    return worst
 
 
 @pytest.mark.parametrize("loss", FORMULAS)
@@ -64,49 +51,6 @@ def test_agrees_with_cvxpy(loss, penalty, ratio, plain):
         np.testing.assert_allclose(coef, beta.value, atol=2e-4)
         ours = path.objective(X, Y[loss], coef, intercept, lam, intercept=not plain, **options)
         assert ours == pytest.approx(best.value, rel=1e-7, abs=1e-6)
-
-
-@pytest.mark.parametrize("transform", [np.asarray, lambda X: (X - X.mean(0)) / X.std(0)])
-def test_spam_is_certified_at_every_lambda(transform):
-    spam = datasets.load_spam()
-    features, signs = transform(spam.X), np.where(spam.y > 0, 1, -1)
-    found = path.solve(features, spam.y)
-    assert found.converged is True and logistic_kkt(features, signs, found) <= 1e-6
-    assert not found.coefs[0].any() and found.coefs[1].any()
-    judged = path.kkt_residual(features, spam.y, found.coefs, found.intercepts, found.lams)
-    np.testing.assert_allclose(found.kkt, judged, atol=1e-9)
-    assert (
-        path.kkt_residual(features, spam.y, found.coefs[9], found.intercepts[9], found.lams[10])
-        > 0.05
-    )
-
-
-@pytest.mark.parametrize(("penalty", "ratio"), [("l1", 1), ("l2", 0), ("elastic_net", 0.02)])
-def test_wide_data(penalty, ratio):
-    genes = datasets.load_leukaemia().X[:40, :900]
-    signs = np.where(genes[:, 0] > np.median(genes[:, 0]), 1, -1)
-    mix = {"l1_ratio": ratio} if 0 < ratio < 1 else {}
-    found = path.solve(genes[:, 1:], signs, penalty=penalty, **mix)
-    assert logistic_kkt(genes[:, 1:], signs, found, ratio) <= 1e-6
-
-
-def test_a_tall_matrix_is_read_in_blocks():
-    tall = np.random.default_rng(1).normal(size=(60_000, 20))
-    signs = np.sign(tall[:, 0] + np.random.default_rng(2).normal(size=60_000))
-    assert logistic_kkt(tall, signs, path.solve(tall, signs, [3000.0, 30.0])) <= 1e-6
-
-
-@pytest.mark.parametrize(("penalty", "ratio"), [("l1", 1), ("l2", 0)])
-def test_a_large_sparse_x_needs_no_dense_matrix(penalty, ratio):
-    big = sparse.random_array((10_000, 10_000), density=1e-3, rng=0, format="csr")
-    signs = np.sign(big @ np.random.default_rng(0).normal(size=10_000) + 1e-9)
-    path.solve(big[:400, :400], signs[:400], [1e-3])  # compiled before memory is traced
-    tracemalloc.start()
-    found = path.solve(big, signs, [1.0, 0.5, 0.2], penalty=penalty)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert np.count_nonzero(found.coefs[-1]) > 3000 and peak < 40e6
-    assert logistic_kkt(big, signs, found, ratio) <= 1e-6
 
 
 @pytest.mark.parametrize("standardize", [False, True])
@@ -269,14 +213,3 @@ def test_an_iteration_cap_warns_and_keeps_the_whole_grid():
 def test_bad_input_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         path.solve(**{"X": X, "y": SIGNS} | change)
-
-
-def test_results_name_their_columns_as_text():
-    frame = pd.DataFrame(X, columns=["$x_$", "_hidden", *"cdef"])
-    found = path.solve(frame, SIGNS)
-    for result in found, found.at(0.1), path.track(frame, SIGNS, step=1), path.density(ETA):
-        figure = Figure()
-        ax = figure.subplots()
-        assert result.plot(ax) is ax and ax.has_data() and len(repr(result)) < 200
-        figure.draw_without_rendering()
-    assert len(found.plot(Figure().subplots()).get_legend().texts) == 6

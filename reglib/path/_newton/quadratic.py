@@ -1,15 +1,16 @@
 """Minimise a quadratic model of the loss plus the exact penalty: one proximal Newton step.
 
 A sweep of coordinate descent finds the signs, and a linear solve on the nonzero coefficients finds
-their values. The Hessian is a matrix while that is small, and is otherwise never formed.
+their values. The Hessian is a matrix while that is small, and is never formed for a wide one.
 """
 
+import contextlib
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.linalg import lapack
 from scipy.sparse.linalg import LinearOperator, cg
 
 from reglib._checks import Array, Indices
@@ -18,6 +19,18 @@ from reglib._jit import jit, jit_reordered
 
 class Model:
     """The Hessian AᵀCA of the loss, for a diagonal curvature C."""
+
+    def minimise(self, theta: Array, gradient: Array, l1: Array, ridge: Array, tol: float) -> Array:
+        """The minimiser, to `tol`, of the model about `theta` plus Σ l1 |θ| + ½ ridge θ²."""
+        raise NotImplementedError
+
+    def learn(self, step: Array, change: Array) -> bool:
+        """Take in that `step` changed the gradient by `change`. False if it should be rebuilt."""
+        return False
+
+
+class _Direct(Model):
+    """A Hessian whose linear systems are cheap enough to solve for each guess at the signs."""
 
     def times(self, step: Array) -> Array:
         raise NotImplementedError
@@ -30,18 +43,13 @@ class Model:
         """Solve (H + diag(`ridge`)) s = `right` on the coordinates `face`."""
         raise NotImplementedError
 
-    def learn(self, step: Array, change: Array) -> bool:
-        """Take in that `step` changed the gradient by `change`. False if it should be rebuilt."""
-        return False
-
     def minimise(self, theta: Array, gradient: Array, l1: Array, ridge: Array, tol: float) -> Array:
-        """The minimiser, to `tol`, of the model about `theta` plus Σ l1 |θ| + ½ ridge θ²."""
         theta, gradient = theta.copy(), gradient.copy()
         for _ in range(30):
             self.sweep(theta, gradient, l1, ridge)
             while not self._slide(theta, gradient, l1, ridge, tol):
                 pass
-            if violation(theta, gradient, l1, ridge, np.zeros(theta.size)) <= tol:
+            if violation(theta, gradient, 1.0, l1, ridge, np.zeros(theta.size)) <= tol:
                 break
         return theta
 
@@ -68,7 +76,7 @@ class Model:
             size = max(size / 4, first)
 
 
-class Explicit(Model):
+class Explicit(_Direct):
     """The Hessian as a matrix, kept current between recomputations by BFGS updates."""
 
     def __init__(self, A: Any, curvature: Array) -> None:
@@ -84,46 +92,39 @@ class Explicit(Model):
         return solve_face(self.H, face, ridge, right)
 
     def learn(self, step: Array, change: Array) -> bool:
-        _bfgs(self.H, step, change, self.H @ step)
+        _bfgs(self.H, step, change)
         return True
 
 
-class Implicit(Model):
-    """The Hessian as BᵀB, solved by conjugate gradients: for wide ridge and big sparse problems."""
+class Wide(_Direct):
+    """The Hessian as BᵀB for a dense B with few rows, solved through Woodbury's identity."""
 
-    def __init__(self, A: Any, curvature: Array) -> None:
-        self.B = sparse.diags_array(np.sqrt(curvature)) @ A
-        self._columns = sparse.csc_array(self.B) if sparse.issparse(A) else None
-        self.diagonal = squared_norms(self.B)
+    def __init__(self, A: Array, curvature: Array) -> None:
+        self.columns = np.multiply(A.T, np.sqrt(curvature), order="C")
+        self.diagonal = squared_norms(self.columns.T)
 
     def times(self, step: Array) -> Array:
-        return self.B.T @ (self.B @ step)
+        return self.columns @ (step @ self.columns)
 
     def sweep(self, theta: Array, gradient: Array, l1: Array, ridge: Array) -> None:
         if l1.any():
-            if self._columns is None:
-                self._columns = sparse.csc_array(self.B)
-            B, before = self._columns, theta.copy()
-            arrays = B.indptr.astype(np.int64), B.indices.astype(np.int64), B.data
-            _sweep_columns(*arrays, B.shape[0], self.diagonal, theta, gradient, l1, ridge)
-            gradient += self.times(theta - before)
+            _sweep_columns(self.columns, self.diagonal, theta, gradient, l1, ridge)
 
     def solve(self, face: Indices, ridge: Array, right: Array, tol: float) -> Array:
-        B = self.B if self._columns is None or not sparse.issparse(self.B) else self._columns
-        B = B if face.size == B.shape[1] else B[:, face]
-        diagonal, ridge, right = self.diagonal[face], ridge[face], right[face]
-        shape, transposed = (face.size,) * 2, B.T
+        """The identity needs a ridge on every column, so it only guides conjugate gradients."""
+        B = self.columns.T if face.size == ridge.size else self.columns[face].T
+        diagonal, ridge, shape = self.diagonal[face], ridge[face], (face.size,) * 2
         ridge = ridge + np.where(diagonal > 0, 1e-10 * diagonal, ridge == 0)
-        system = LinearOperator(shape, lambda v: transposed @ (B @ v) + ridge * v, dtype=float)
-        inverse = LinearOperator(shape, _preconditioner(B, diagonal, ridge), dtype=float)
-        return cg(system, right, rtol=1e-3, atol=tol, maxiter=200, M=inverse)[0]
+        soft = 1 / np.maximum(ridge, 1e-6 * diagonal)
+        gram = hessian(B.T, soft) + np.eye(len(B))
+        factor = interruptibly(len(B) ** 3, _cholesky, gram).T, False
 
+        def guess(v: Array) -> Array:
+            return soft * (v - linalg.cho_solve(factor, B @ (soft * v), check_finite=False) @ B)
 
-def model(A: Any, curvature: Array) -> Model:
-    """Whichever form of the Hessian suits the shape of `A`."""
-    n, k = A.shape
-    small = k <= 300 or (k <= 2 * n and not sparse.issparse(A))
-    return Explicit(A, curvature) if small else Implicit(A, curvature)
+        system = LinearOperator(shape, lambda v: (B @ v) @ B + ridge * v, dtype=float)
+        inverse = LinearOperator(shape, guess, dtype=float)
+        return cg(system, right[face], rtol=1e-3, atol=tol, maxiter=200, M=inverse)[0]
 
 
 def hessian(A: Any, curvature: Array) -> Array:
@@ -133,8 +134,25 @@ def hessian(A: Any, curvature: Array) -> Array:
     H, roots = np.zeros((A.shape[1],) * 2), np.sqrt(curvature)[:, None]
     for rows in spans(A):
         B = A[rows] * roots[rows]
-        H += B.T @ B
+        H += interruptibly(B.size * len(H), np.matmul, B.T, B)
     return H
+
+
+def interruptibly(work: float, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a `function` that releases the GIL, on another thread if it takes much `work`.
+
+    Python cannot see Ctrl-C during a call to BLAS, but it can while it waits for one.
+    """
+    if work < 1e10:
+        return function(*arguments)
+    pool = ThreadPoolExecutor(1)
+    try:
+        future = pool.submit(function, *arguments)
+        while not wait([future], timeout=0.1).done:  # on Windows an endless wait is deaf too
+            pass
+        return future.result()
+    finally:
+        pool.shutdown(wait=False)
 
 
 def streamed(A: Any) -> bool:
@@ -156,30 +174,23 @@ def squared_norms(A: Any) -> Array:
 def solve_face(H: Array, face: Indices, ridge: Array, right: Array) -> Array:
     """Solve (H + diag(`ridge`)) s = `right` on `face`, lifting the diagonal if it is singular."""
     for lift in (1e-12, 1e-9, 1e-6, 1e-3, 1.0):
-        block = _face(H, face, ridge, lift)
-        _, step, failed = lapack.dposv(block.T, right[face], overwrite_a=True)
-        if not failed:
-            return step
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return interruptibly(face.size**3, _solve_lifted, H, face, ridge, right, lift)
     return np.zeros(face.size)
 
 
-def _preconditioner(B: Any, diagonal: Array, ridge: Array) -> Callable[[Array], Array]:
-    """Woodbury's inverse for a dense B with few rows, and else the inverse of the diagonal."""
-    if sparse.issparse(B):
-        return lambda v: v / (diagonal + ridge)
-    roots = 1 / np.sqrt(np.maximum(ridge, 1e-6 * diagonal))
-    C = B * roots
-    factor = linalg.cho_factor(C @ C.T + np.eye(len(C)), check_finite=False)
-    return lambda v: roots * (roots * v - linalg.cho_solve(factor, C @ (roots * v)) @ C)
-
-
 @jit
-def violation(theta: Array, gradient: Array, l1: Array, ridge: Array, offsets: Array) -> float:
+def violation(
+    theta: Array, gradient: Array, lam: float, l1: Array, ridge: Array, offsets: Array
+) -> float:
     """The largest breach of the optimality conditions. `offsets` undo the centring of X."""
     worst = 0.0
     for j in range(theta.size):
-        slope = gradient[j] + offsets[j] * gradient[0] + ridge[j] * theta[j]
-        breach = abs(slope + np.copysign(l1[j], theta[j])) if theta[j] else abs(slope) - l1[j]
+        slope, bound = (
+            gradient[j] + offsets[j] * gradient[0] + lam * ridge[j] * theta[j],
+            lam * l1[j],
+        )
+        breach = abs(slope + np.copysign(bound, theta[j])) if theta[j] else abs(slope) - bound
         if np.isnan(breach):
             return np.inf
         worst = max(worst, breach)
@@ -212,11 +223,9 @@ def _crossings(theta: Array, l1: Array, face: Indices, moves: Array) -> tuple[Ar
 
 
 @jit_reordered
-def _bfgs(H: Array, step: Array, change: Array, expected: Array) -> None:
-    actual, modelled = 0.0, 0.0
-    for j in range(step.size):
-        actual += step[j] * change[j]
-        modelled += step[j] * expected[j]
+def _bfgs(H: Array, step: Array, change: Array) -> None:
+    expected = H @ step
+    actual, modelled = step @ change, step @ expected
     if 0 < modelled / 4 < actual < 4 * modelled:
         for i in range(step.size):
             up, down = change[i] / actual, expected[i] / modelled
@@ -225,13 +234,29 @@ def _bfgs(H: Array, step: Array, change: Array, expected: Array) -> None:
 
 
 @jit
-def _face(H: Array, face: Indices, ridge: Array, lift: float) -> Array:
-    block = np.empty((face.size, face.size))
+def _cholesky(matrix: Array) -> np.ndarray:
+    """Compiled, since SciPy's own call holds the GIL."""
+    return np.linalg.cholesky(matrix)
+
+
+@jit_reordered
+def _solve_lifted(H: Array, face: Indices, ridge: Array, right: Array, lift: float) -> Array:
+    block, step = np.empty((face.size, face.size)), right[face]
     for i in range(face.size):
         for j in range(i + 1):
             block[i, j] = H[face[i], face[j]]
         block[i, i] = (block[i, i] * (1 + lift) + ridge[face[i]]) or 1.0
-    return block
+    L = _cholesky(block)
+    for i in range(face.size):
+        known = 0.0
+        for j in range(i):
+            known += L[i, j] * step[j]
+        step[i] = (step[i] - known) / L[i, i]
+    for i in range(face.size - 1, -1, -1):
+        step[i] = found = step[i] / L[i, i]
+        for j in range(i):
+            step[j] -= found * L[i, j]
+    return step
 
 
 @jit
@@ -252,26 +277,16 @@ def _sweep_matrix(H: Array, theta: Array, gradient: Array, l1: Array, ridge: Arr
                 gradient[i] += move * H[j, i]
 
 
-@jit
+@jit_reordered
 def _sweep_columns(
-    starts: Indices,
-    rows: Indices,
-    values: Array,
-    n: int,
-    diagonal: Array,
-    theta: Array,
-    gradient: Array,
-    l1: Array,
-    ridge: Array,
+    columns: Array, diagonal: Array, theta: Array, gradient: Array, l1: Array, ridge: Array
 ) -> None:
-    moved = np.zeros(n)  # B times the change in theta
+    moved = np.zeros(columns.shape[1])  # B times the change in theta
     for _ in range(5):  # a pass costs far less than a solve, and settles more of the signs
         for j in range(theta.size):
-            slope = gradient[j]
-            for at in range(starts[j], starts[j + 1]):
-                slope += values[at] * moved[rows[at]]
-            best = _best(theta[j], slope, diagonal[j], l1[j], ridge[j])
+            best = _best(theta[j], gradient[j] + columns[j] @ moved, diagonal[j], l1[j], ridge[j])
             if best != theta[j]:
                 move, theta[j] = best - theta[j], best
-                for at in range(starts[j], starts[j + 1]):
-                    moved[rows[at]] += move * values[at]
+                for i in range(moved.size):
+                    moved[i] += move * columns[j, i]
+    gradient += columns @ moved

@@ -1,17 +1,21 @@
 """Proximal Newton steps along the path, on a working set, until the KKT residual is small."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from reglib._checks import Array, Indices
+from reglib._jit import jit_reordered
 from reglib.path._newton import quadratic
+from reglib.path._newton.conjugate import Conjugate
 from reglib.path._newton.objective import Objective
-from reglib.path._newton.quadratic import Model, violation
+from reglib.path._newton.quadratic import Explicit, Model, Wide, violation
 
 #: A Hessian is kept while each step cuts the residual to this share.
 REUSE = 0.3
-#: The next solution is predicted from this many earlier ones.
+#: The next solution is predicted from this many earlier ones, or one fewer if A is sparse.
 DEPTH = 4
 
 
@@ -31,6 +35,7 @@ class Newton:
         self.problem, size = problem, problem.A.shape[1]
         self.theta, self.n_steps = np.zeros(size), 0
         self.theta[0] = problem.start
+        self._entry = np.inf  # no column outside the working set would enter above this λ
         self._history: list[tuple[float, Array, Array]] = []
         self._work_on(np.flatnonzero(problem.free))
         slopes, norms = self._point.slopes, np.sqrt(quadratic.squared_norms(problem.A))
@@ -41,11 +46,14 @@ class Newton:
         self.theta[self._set] = self._point.theta
         self.gradient = self._point.slopes @ problem.A
         self._known, self._norms = (self._point.slopes, self.gradient), norms
+        self._depth = DEPTH - sparse.issparse(problem.A)
         cure = "Give more features a penalty factor above 0."
         problem.refuse_unbounded(self._point.eta, problem.free, cure)
         pull = np.where(np.abs(self.gradient) > 100 * rounding, np.abs(self.gradient), 0.0)
         #: Above this λ the null model is the solution, or for a ridge penalty is close to it.
         self.lam_max = self._top(pull, norms)
+        #: About the least breach of the optimality conditions that rounding lets one certify.
+        self.rounding = float((rounding + rounding[0] * np.abs(problem.offsets)).max() / 5)
         self._floor, self._last = 100 * rounding.max(), self.lam_max
         # The largest gradient of the null model sets the scale where λ cannot.
         largest = float(pull[~problem.free].max(initial=0.0))
@@ -61,12 +69,12 @@ class Newton:
     def residual(self, theta: Array, gradient: Array, lam: float) -> float:
         """The KKT residual relative to λ, or at λ = 0 to the null model's largest gradient."""
         problem = self.problem
-        worst = violation(theta, gradient, lam * problem.l1, 2 * lam * problem.l2, problem.offsets)
+        worst = violation(theta, gradient, lam, problem.l1, 2 * problem.l2, problem.offsets)
         return worst / (lam or self._fallback)
 
     def restart(self, theta: Array, lam: float) -> None:
         """Go on from `theta`, the solution at `lam`."""
-        self.theta, self._last = theta.copy(), lam
+        self.theta, self._last, self._entry = theta.copy(), lam, np.inf
         self.gradient = self.problem.gradient(self.problem.A @ theta)
         self._work_on(np.flatnonzero((theta != 0) | self.problem.free))
 
@@ -84,41 +92,40 @@ class Newton:
             reached = self._descend(lam, target, stop - self.n_steps)
             self.theta[self._set] = self._point.theta
             self.gradient = self._screen(lam - reach)
+            self._entry = _entry(self.gradient, problem.offsets, self._bars)
             if not (reached and self._widen(lam, lam, lam - 3 * reach)):
                 break
         if lam == 0:
-            problem.refuse_unbounded(
-                self._point.eta, np.ones_like(problem.free), "Use a λ above 0."
-            )
+            every = np.ones_like(problem.free)
+            problem.refuse_unbounded(self._point.eta, every, "Use a λ above 0.")
         elif lam <= self.lam_max or not problem.l1.any():
-            earlier = [
-                entry for entry in self._history[1 - DEPTH :] if entry[0] > np.log(lam) + 1e-4
-            ]
-            self._history = [*earlier, (np.log(lam), self.theta.copy(), self.gradient)]
+            at = math.log(lam)
+            earlier = [past for past in self._history[1 - self._depth :] if past[0] > at + 1e-4]
+            self._history = [*earlier, (at, self.theta.copy(), self.gradient)]
         self._last = lam
-        return self.residual(self.theta, self.gradient, lam)
+        if self._entry > lam:
+            return self.residual(self.theta, self.gradient, lam)
+        return self._error(self._point, lam) / (lam or self._fallback)
 
     def _screen(self, lam: float) -> Array:
         """The whole gradient: exact wherever it could reach `lam`, and elsewhere an estimate.
 
         The slopes are a multiple of those of the last full pass plus a rest, whose effect on each
-        gradient is bounded by the Cauchy–Schwarz inequality.
+        gradient is bounded by the Cauchy–Schwarz inequality. That pays only where a column is one
+        dense stretch of memory.
         """
         problem, slopes, (old, known) = self.problem, self._point.slopes, self._known
         if self._set.size == self.theta.size:
             return self._point.gradient
-        share = slopes @ old / (old @ old or 1.0)
-        gradient = share * known
-        reach = np.linalg.norm(slopes - share * old) * self._norms
-        bound = np.abs(gradient + problem.offsets * self._point.gradient[0]) + reach
-        doubtful = np.flatnonzero(bound >= lam * problem.l1)
-        if doubtful.size > gradient.size / 10:
-            gradient = slopes @ problem.A
-            self._known = slopes, gradient
-            return gradient
-        gradient[doubtful] = slopes @ problem.A[:, doubtful]
-        gradient[self._set] = self._point.gradient
-        return gradient
+        if not sparse.issparse(problem.A) and problem.A.flags.f_contiguous:
+            share = slopes @ old / (old @ old or 1.0)
+            gradient, rest = share * known, np.linalg.norm(slopes - share * old)
+            gradient[self._set] = self._point.gradient
+            bounds = problem.offsets, self._norms, rest, self._bars, lam
+            if _settle(gradient, problem.A.T, slopes, *bounds):
+                return gradient
+        self._known = slopes, slopes @ problem.A
+        return self._known[1]
 
     def _widen(self, lam: float, needed: float, wanted: float) -> bool:
         """If a gradient outside the set exceeds `needed`, take in those that exceed `wanted`."""
@@ -128,10 +135,11 @@ class Newton:
         if lam == 0 or not problem.l1.any() or size <= min(n / 4, 300):
             self._work_on(np.arange(size))
             return True
+        if self._entry <= needed:
+            return False
         pull = np.abs(self.gradient + problem.offsets * self.gradient[0])
-        outside = pull > needed * problem.l1
-        outside[self._set] = False
-        if not outside.any():
+        entries = pull / self._bars
+        if not entries.max() > needed:
             return False
         kept = (self.theta != 0) | problem.free
         likely = np.flatnonzero((pull > wanted * problem.l1) & ~kept)
@@ -141,21 +149,26 @@ class Newton:
         kept[likely] = True
         if lam == self._widened_at:  # within one λ the set only grows, so that it cannot cycle
             kept[self._set] = True
-            kept[np.argmax(np.where(outside, pull / np.maximum(problem.l1, 1e-300), 0.0))] = True
+            kept[entries.argmax()] = True
         self._work_on(np.flatnonzero(kept), lam)
         return True
 
     def _work_on(self, chosen: Indices, lam: float | None = None) -> None:
         problem, self._set, self._widened_at = self.problem, chosen, lam
         A = self._A = problem.A if chosen.size == self.theta.size else problem.A[:, chosen]
-        self._l1, self._l2 = problem.l1[chosen], problem.l2[chosen]
-        self._offsets = problem.offsets[chosen]
+        self._l1, self._ridge = problem.l1[chosen], 2 * problem.l2[chosen]
+        self._offsets, self._bars = problem.offsets[chosen], problem.l1.copy()
+        self._bars[chosen] = np.inf  # over λ, the gradient at which a column must join the set
         spans = quadratic.spans(A)
-        self._blocks = [(s, A[s] if spans[1:] else A) for s in spans]
+        self._blocks = [(rows, A[rows]) for rows in spans] if spans[1:] else []
+        self._transposed = A.T
         self._model: Model | None = None
         self._point = self._evaluate(self.theta[chosen])
 
     def _evaluate(self, theta: Array) -> _Point:
+        if not self._blocks:
+            slopes = self.problem.slopes(eta := self._A @ theta)
+            return _Point(theta, self._transposed @ slopes, eta, slopes)
         eta, slopes = np.empty((2, self.problem.y.size))
         gradient = np.zeros(theta.size)
         for rows, A in self._blocks:
@@ -165,19 +178,22 @@ class Newton:
         return _Point(theta, gradient, eta, slopes)
 
     def _error(self, point: _Point, lam: float) -> float:
-        return violation(*point[:2], lam * self._l1, 2 * lam * self._l2, self._offsets)
+        return violation(point.theta, point.gradient, lam, self._l1, self._ridge, self._offsets)
 
     def _minimise(self, theta: Array, gradient: Array, lam: float, tol: float) -> Array:
         if self._model is None:
-            self._model = quadratic.model(self._A, self.problem.curvature(self._point.eta))
-        return self._model.minimise(theta, gradient, lam * self._l1, 2 * lam * self._l2, tol)
+            n, k = self._A.shape
+            large = Conjugate if sparse.issparse(self._A) else Wide if k > 2 * n else Explicit
+            form = large if k > 300 else Explicit
+            self._model = form(self._A, self.problem.curvature(self._point.eta))
+        return self._model.minimise(theta, gradient, lam * self._l1, lam * self._ridge, tol)
 
     def _predict(self, lam: float, target: float) -> None:
         """Extrapolate θ and its gradient in log λ, and step from there without evaluating it."""
         logs = [entry[0] for entry in self._history]
-        if len(logs) < 2 or not 0 < logs[-1] - np.log(lam or np.inf) < 3 * (logs[-2] - logs[-1]):
+        if len(logs) < 2 or not 0 < logs[-1] - math.log(lam or np.inf) < 3 * (logs[-2] - logs[-1]):
             return
-        theta, gradient, at = np.zeros(self._set.size), np.zeros(self._set.size), np.log(lam)
+        theta, gradient, at = np.zeros(self._set.size), np.zeros(self._set.size), math.log(lam)
         for own, thetas, gradients in self._history:
             share = 1.0
             for other in logs:
@@ -224,7 +240,7 @@ class Newton:
         value, step = self.problem.value, trial.theta - point.theta
         start, rise = value(point.eta, point.theta, lam, self._set), self._A @ step
         penalty = self._l1 @ (np.abs(trial.theta) - np.abs(point.theta))
-        promised = -step @ (point.gradient + 2 * lam * self._l2 * point.theta) - lam * penalty
+        promised = -step @ (point.gradient + lam * self._ridge * point.theta) - lam * penalty
         if not promised > 1e-13 * abs(start):
             return trial if self._error(trial, lam) < error else None
         for size in 0.5 ** np.arange(100):
@@ -235,3 +251,40 @@ class Newton:
             ):
                 return trial if size == 1 else self._evaluate(theta)
         return None
+
+
+@jit_reordered
+def _settle(
+    gradient: Array,
+    columns: Array,
+    slopes: Array,
+    offsets: Array,
+    norms: Array,
+    rest: float,
+    bars: Array,
+    lam: float,
+) -> bool:
+    """Compute each `gradient` whose estimate could reach its bar. False if a tenth could."""
+    doubtful, count = np.empty(gradient.size, np.intp), 0
+    for j in range(gradient.size):
+        doubtful[count] = j
+        count += abs(gradient[j] + offsets[j] * gradient[0]) + rest * norms[j] >= lam * bars[j]
+    if count > gradient.size / 10:
+        return False
+    for j in doubtful[:count]:
+        total = 0.0
+        for i in range(slopes.size):
+            total += columns[j, i] * slopes[i]
+        gradient[j] = total
+    return True
+
+
+@jit_reordered
+def _entry(gradient: Array, offsets: Array, bars: Array) -> float:
+    """The largest λ at which some gradient reaches λ times its bar."""
+    lam = 0.0
+    for j in range(gradient.size):
+        pull = abs(gradient[j] + offsets[j] * gradient[0])
+        if pull > lam * bars[j]:
+            lam = pull / bars[j]
+    return lam
