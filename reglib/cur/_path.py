@@ -8,17 +8,17 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Result, axes
+from reglib._checks import Array, Indices, MatrixLike
+from reglib._result import Axes, Result, axes
 from reglib._threads import one_pool
 from reglib.cur import _descent
 from reglib.cur._matrix import distinct, prepare, representatives
-from reglib.cur._newton import Newton
+from reglib.cur._newton import Newton, evaluator
 from reglib.cur._referee import Referee
-from reglib.cur._smooth import evaluator
 
 #: The published methods' W is kept up to this many bytes a path. Past it, it is solved for again.
 _KEPT_BYTES = 64e6
@@ -27,9 +27,6 @@ _KEPT_BYTES = 64e6
 def shares(decades: float = 4) -> Array:
     """The paper's grid as shares of λ_max: Q = 100 values over γ `decades`. It prints γ = 4."""
     return 10.0 ** (-_checks.number(decades, "decades", positive=True) * np.arange(100) / 99)
-
-
-GRID = shares()
 
 
 class _Solved(NamedTuple):
@@ -76,7 +73,7 @@ class ColumnPath(Result):
         W[self.columns[q]] = self._rows[q]()
         return W
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the number of columns against λ, and return the Axes."""
         ax, rising = axes(ax), np.argsort(self.lams)
         ax.plot(self.lams[rising], [self.columns[q].size for q in rising], ".-")
@@ -96,8 +93,8 @@ class ColumnPath(Result):
 
 @one_pool()
 def column_path(
-    X: Any,
-    lams: Any = None,
+    X: MatrixLike,
+    lams: ArrayLike | None = None,
     *,
     method: str = "newton",
     decades: float = 4,
@@ -203,7 +200,7 @@ def column_path(
     )
 
 
-def checked_grid(lams: Any) -> Array:
+def checked_grid(lams: ArrayLike) -> Array:
     grid = _checks.non_negative(lams, "lams")
     if not grid.all():
         raise ValueError("lams contains 0, where W = I selects every column. Pass values above 0.")

@@ -188,7 +188,7 @@ def test_the_bounds_enclose_the_score_and_tighten():
 
 def test_every_result_has_a_summary_and_a_plot():
     X = matrix(20, 15)
-    for result in cur.column_path(X), cur.bound_trace(X, 1.0), cur.decompose(X, 3, 4):
+    for result in cur.column_path(X), cur.bound_trace(X, 1.0), cur.decompose(X, 3, 4, refine=True):
         ax = Figure().subplots()
         assert result.plot(ax) is ax and ax.has_data()
         assert len(repr(result)) < 200

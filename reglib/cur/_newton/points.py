@@ -29,7 +29,7 @@ class Point:
         """‖Z_i‖ for each of `columns`."""
         raise NotImplementedError
 
-    def hessian(self, entering: Indices) -> Array:
+    def hessian(self, entering: Indices, dtype: type) -> Array:
         """The Hessian over `active` and then `entering`. Only its upper triangle counts."""
         raise NotImplementedError
 
@@ -78,31 +78,34 @@ class _Tall(Point):
     def scores(self, columns: Indices) -> Array:
         return self._scores[self._place[columns]]
 
-    def hessian(self, entering: Indices) -> Array:
+    def hessian(self, entering: Indices, dtype: type) -> Array:
         at = np.concatenate([np.arange(self.active.size), self._place[entering]])
-        return _hessian(self._Z[at], at)
+        return _hessian(self._Z.astype(dtype, copy=False)[at], at)
 
     def weights(self) -> Array:
         return self.d[:, None] * self._Z[: self.active.size, self._place]
 
 
 class _Wide(Point):
-    """Z from the p × r factor A = VΣ of Xᵀ. Costs about (a + 3r)r², and 2r² for each score."""
+    """Z from the p × r factor A = VΣ of Xᵀ. Costs about (a + 3r)r², and r² for each score."""
 
     def __init__(self, A: Array, singular: Array, active: Indices, d: Array) -> None:
         self.active, self.d, self._A = active, d, A
-        self._root = A[active] * np.sqrt(d)[:, None]
-        self._inverse = _inverse(self._root.T @ self._root, 1.0)
+        root = A[active] * np.sqrt(d)[:, None]
+        self._inverse = _inverse(root.T @ root, 1.0)
         self._residual = self._inverse * singular
+        self._triangle = linalg.qr(self._residual.T, mode="r", check_finite=False)[0]
         self.trace = float(self._residual.diagonal() @ singular)
 
     def scores(self, columns: Indices) -> Array:
-        return column_norms((self._A[columns] @ self._residual).T)
+        return column_norms(blas.dtrmm(1.0, self._triangle, self._A[columns].T, overwrite_b=True))
 
-    def hessian(self, entering: Indices) -> Array:
+    def hessian(self, entering: Indices, dtype: type) -> Array:
         rows = self._A[np.concatenate([self.active, entering])]
-        solved, pulls = rows @ self._inverse, rows @ self._residual
-        H = np.zeros((len(rows),) * 2, order="F")
+        rows, solved, pulls = (
+            M.astype(dtype) for M in (rows, rows @ self._inverse, rows @ self._residual)
+        )
+        H: Array = np.zeros((len(rows),) * 2, dtype, order="F")
         for first in range(0, len(rows), 128):  # in strips, so that H is the only large array
             strip, above = slice(first, first + 128), slice(first + 128)
             H.T[strip, above] = (pulls[strip] @ pulls[above].T) * (solved[strip] @ rows[above].T)
@@ -147,10 +150,11 @@ class _Few(Point):
     def scores(self, columns: Indices) -> Array:
         return self._scores[columns]
 
-    def hessian(self, entering: Indices) -> Array:
+    def hessian(self, entering: Indices, dtype: type) -> Array:
         new = self._G.rows(entering) - self._W[:, entering].T @ self._G.rows(self.active)
         return _hessian(
-            np.vstack([self._W / self.d[:, None], new]), np.append(self.active, entering)
+            np.vstack([self._W / self.d[:, None], new], dtype=dtype),
+            np.append(self.active, entering),
         )
 
     def weights(self) -> Array:
@@ -159,7 +163,7 @@ class _Few(Point):
 
 def _hessian(rows: Array, at: Indices) -> Array:
     """Z ∘ ZZᵀ over the columns `at`, from those `rows` of Z."""
-    H = blas.dsyrk(1.0, rows.T, trans=1)
+    H = blas.get_blas_funcs("syrk", [rows])(1.0, rows.T, trans=1)
     H *= rows.take(at, axis=1).T
     return H
 

@@ -1,23 +1,25 @@
 """Projected Newton on the smooth form of problem (1), warm-started from one λ to the next."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg import lapack
-from scipy.optimize import nnls
 
 from reglib._checks import Array, Indices, fits_in_memory
 from reglib.cur._certificate import certificate
 from reglib.cur._matrix import Matrix
+from reglib.cur._newton.models import Factored, Iterated
 from reglib.cur._newton.points import Point, evaluator
 
 #: A Hessian is kept while each step cuts the error to this share.
 REUSE = 0.03
 #: A λ under this share of the last is approached in stages.
 STRIDE = 0.6
+#: From this many columns on, a step is first tried by conjugate gradients.
+LARGE = 400
+#: A guess whose error is under this can do with the last λ's Hessian, which scales as λ³.
+NEARLY = 3e-5
 
 
 class Newton:
@@ -37,6 +39,8 @@ class Newton:
         self.scores[self.eligible] = self.point.scores(self.eligible)
         self.lam = self._top = float(self.scores.max())
         self._earlier = self.lam, self._spread(self.point)
+        self._model: Iterated | Factored | None = None
+        self._modelled = self.lam
 
     def lambda_max(self) -> float:
         return self._top
@@ -66,7 +70,7 @@ class Newton:
     def _settle(self, lam: float, tol: float, stop: int, deadline: float) -> None:
         """Step among the likely columns, then score the rest, until none of those is too high."""
         eligible, near = self.eligible, self.scores > 0.85 * lam
-        near[self.point.active] = True
+        near[self.point.active] = near[self._model.columns if self._model else []] = True
         self._extrapolate(lam, np.flatnonzero(near))
         while True:
             stuck = not self._descend(np.flatnonzero(near), tol, stop, deadline)
@@ -100,38 +104,56 @@ class Newton:
         return d
 
     def _descend(self, near: Indices, tol: float, stop: int, deadline: float) -> bool:
-        lam, model, before = self.lam, None, np.inf
+        lam, before = self.lam, NEARLY / REUSE
+        rough = 1e-9 < lam < 1e9  # single precision must hold the Hessian, which is about λ³
         while self.certificate()[1] > tol or self.scores.max() > lam * (1 + max(10 * tol, 1e-13)):
             if self.n_steps >= stop or self.is_crowded() or time.perf_counter() > deadline:
                 return False
-            active, error = self.point.active, self._error(self.point, self.scores)
-            entering = np.setdiff1d(near[self.scores[near] > lam], active, assume_unique=True)
-            entering = entering[np.argsort(-self.scores[entering], kind="stable")]
-            entering = entering[: np.clip(active.size, 20, 500)]
-            kept = model is not None and error < REUSE * before
-            if model is None or not (kept and np.isin(entering, model.columns).all()):
-                size = active.size + entering.size
-                fits_in_memory(16.0 * size**2, f"A step on {size:,} columns", "Pass a larger λ.")
-                columns, kept, model = np.concatenate([active, entering]), False, None
-                model = _Model(
-                    partial(self.point.hessian, entering), columns, 1e-3 * min(error, 1.0) ** 2
-                )
-            before = error
-            if not self._step(model, near, error):
-                if not kept:
+            error = self._error(self.point, self.scores)
+            kept = self._model is not None and error < REUSE * before
+            needed = np.append(self.point.active, self._entering(near, lam))
+            if self._model is None or not (kept and np.isin(needed, self._model.columns).all()):
+                kept, self._model = False, None  # let go of one Hessian before the next is formed
+                self._model, self._modelled = self._new_model(near, error, rough), lam
+            # While many columns are entering, an exact step would be wasted.
+            before, share = error, 1 - self.point.active.size / needed.size
+            if not self._step(self._model, near, error, max(error * max(error, share), tol / 2)):
+                if not kept and isinstance(self._model, Factored):
                     return False
-                model = None
+                self._model, rough = None, rough and kept
         return True
 
-    def _step(self, model: "_Model", near: Indices, error: float) -> bool:
-        """One step with a line search. Says whether it made progress."""
+    def _entering(self, near: Indices, above: float) -> Indices:
+        """The columns that score `above` a level and are not in, the highest first."""
+        active = self.point.active
+        entering = np.setdiff1d(near[self.scores[near] > above], active, assume_unique=True)
+        return entering[np.argsort(-self.scores[entering], kind="stable")][
+            : np.clip(active.size, 20, 500)
+        ]
+
+    def _new_model(self, near: Indices, error: float, rough: bool) -> Iterated | Factored:
+        rough = rough and self.point.active.size >= LARGE
+        # Columns that are about to enter cost conjugate gradients little, and keep a model in use.
+        entering = self._entering(near, self.lam * (0.998 if rough else 1))
+        columns = np.append(self.point.active, entering)
+        size, hessian = columns.size, partial(self.point.hessian, entering)
+        fits_in_memory(16.0 * size**2, f"A step on {size:,} columns", "Pass a larger λ.")
+        if rough:
+            return Iterated(hessian(np.float32), columns)
+        return Factored(partial(hessian, np.float64), columns, 1e-3 * min(error, 1.0) ** 2)
+
+    def _step(self, model: Iterated | Factored, near: Indices, error: float, goal: float) -> bool:
+        """One step with a line search, which aims to leave an error of `goal`. True on progress."""
         lam, point, columns = self.lam, self.point, model.columns
         d, scores = self._spread(point)[columns], self.scores[columns]
         downhill = (scores - lam) * (scores + lam) / 2
         # 1/‖Z_i‖ is linear in d_i, so Newton's method on 1/‖Z_i‖ = 1/λ goes much further.
-        step = model.step(scores**2 * (scores / lam - 1), d)
-        if downhill @ step <= 0:
-            step = model.step(downhill, d)
+        unit = (self._modelled / lam) ** 3
+        step = model.step(unit * scores**2 * (scores / lam - 1), d, unit * goal * lam**2)
+        if step is not None and downhill @ step <= 0:
+            step = model.step(unit * downhill, d, unit * goal * lam**2)
+        if step is None:
+            return False
         self.n_steps += 1
         for size in 0.5 ** np.arange(30):
             if not (trial := self._try(columns, d + size * step)):
@@ -152,52 +174,3 @@ class Newton:
         """The largest violation of the optimality conditions, relative to λ."""
         lowest = scores[point.active].min(initial=self.lam)
         return max(scores.max() - self.lam, self.lam - lowest) / self.lam
-
-
-class _Model:
-    """A factorised Hessian over `columns`, which gives the best step that keeps d ≥ 0."""
-
-    def __init__(self, hessian: Callable[[], Array], columns: Indices, damping: float) -> None:
-        self.columns = columns
-        damping, failed = max(damping, 1e-11), True
-        while failed and damping < 1e6:
-            H = hessian()
-            H[np.diag_indices_from(H)] *= 1 + damping
-            self._factor, failed = lapack.dpotrf(H, overwrite_a=True, clean=False)
-            damping *= 100
-
-    def step(self, target: Array, d: Array) -> Array:
-        """Minimise ½ sᵀHs − target·s over s ≥ −d, by multipliers on the few bounds that bind."""
-        free = self._solve(target, 1)
-        step = self._solve(free, 0)
-        room = step + d
-        bound, multipliers, pushes = np.empty(0, np.intp), np.empty(0), np.empty((0, d.size))
-        while (new := np.setdiff1d(np.flatnonzero(step < -d), bound, assume_unique=True)).size:
-            units = np.zeros((d.size, new.size), order="F")
-            units[new, np.arange(new.size)] = 1.0
-            bound, pushes = np.append(bound, new), np.vstack([pushes, self._solve(units, 1).T])
-            guess = np.append(multipliers > 0, np.ones(new.size, dtype=bool))
-            multipliers = _complementary(pushes @ pushes.T, room[bound], guess)
-            step = self._solve(free + multipliers @ pushes, 0)
-        step[bound[multipliers > 0]] = -d[bound[multipliers > 0]]
-        return np.maximum(step, -d)
-
-    def _solve(self, right: Array, transpose: int) -> Array:
-        return lapack.dtrtrs(self._factor, right, trans=transpose)[0]
-
-
-def _complementary(A: Array, b: Array, positive: np.ndarray) -> Array:
-    """The μ ≥ 0 that minimises ½ μᵀAμ + b·μ, from a guess at which entries are `positive`."""
-    A[np.diag_indices_from(A)] *= 1 + 1e-13
-    for _ in range(15):  # exchanging every wrong entry at once is quick, but may cycle
-        mu = np.zeros(b.size)
-        if positive.any():
-            mu[positive] = lapack.dposv(A[positive][:, positive], -b[positive])[1]
-        wrong = np.where(positive, mu < 0, A @ mu + b < 0)
-        if not wrong.any():
-            return mu
-        positive = positive ^ wrong
-    scale = np.sqrt(A.diagonal())
-    root = linalg.cholesky(A / np.outer(scale, scale) + 1e-12 * np.eye(b.size))
-    right = linalg.solve_triangular(root, -b / scale, trans=1)
-    return nnls(root, right, maxiter=50 * b.size)[0] / scale
