@@ -14,6 +14,8 @@ from reglib.datasets import _openml
 from reglib.datasets._formats import read_arff, read_libsvm, read_r
 from reglib.datasets._registry import DataUnavailable, fetch
 
+_SOURCES = ("auto", "download", "bundled")
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Dataset(Result):
@@ -48,15 +50,15 @@ def load_spam(source: str = "auto") -> Dataset:
 
     Hopkins, Reeber, Forman and Suermondt (1999), UCI, doi:10.24432/C53G6X, CC BY 4.0.
 
-    `source` is "download", "bundled", or "auto" for the download where it can be had and else the
-    bundled copy. The two are equal in every value.
+    `source` is "download" for UCI's files. "auto" and "bundled" take the bundled copy, which is
+    equal in every value and needs no network.
 
     >>> load_spam("bundled")
     Dataset(shape: 4601 × 57, source: bundled)
     """
-    if files := _downloads(source, "spambase.data", "spambase.names"):
-        table = np.loadtxt(files[0], delimiter=",")
-        lines = files[1].read_text(encoding="latin-1").splitlines()
+    if choice(source, "source", _SOURCES) == "download":
+        table = np.loadtxt(fetch("spambase.data"), delimiter=",")
+        lines = fetch("spambase.names").read_text(encoding="latin-1").splitlines()
         names = [line.split(":")[0] for line in lines if line.rstrip().endswith("continuous.")]
         return _dataset(table[:, :-1], table[:, -1], names)
     copy = _bundled("spam")
@@ -67,12 +69,19 @@ def load_sp500(source: str = "auto") -> Prices:
     """2000 log closes of the S&P 500, to 4 decimals, from 26 March 1999 to 9 March 2007.
 
     The download is Kim et al.'s own file, as kept in CVXPY's examples. It has no dates: those, and
-    the bundled closes, come from Kevin Sheppard's ``arch`` package (NCSA licence). `source` is as
-    in `load_spam`. The two series are equal but for one day, when they differ by 1e-4.
+    the bundled closes, come from Kevin Sheppard's ``arch`` package (NCSA licence). The two series
+    are equal but for one day, when they differ by 1e-4.
+
+    `source` is "download", "bundled", or "auto" for the download where it can be had and else the
+    bundled copy.
     """
     copy = _bundled("sp500")
-    if files := _downloads(source, "snp500.txt"):
-        return Prices(copy["dates"], np.loadtxt(files[0]), "download")
+    try:
+        if choice(source, "source", _SOURCES) != "bundled":
+            return Prices(copy["dates"], np.loadtxt(fetch("snp500.txt")), "download")
+    except DataUnavailable:
+        if source == "download":
+            raise
     return Prices(copy["dates"], np.log(copy["close"]).round(4), "bundled")
 
 
@@ -158,18 +167,6 @@ def _dataset(
     labels = None if y is None else np.asarray(y).astype(np.int64)
     numbered = (f"x{j + 1}" for j in range(X.shape[1]))
     return Dataset(X, labels, np.array(list(numbered if names is None else names), str), source)
-
-
-def _downloads(source: str, *names: str) -> list[Path]:
-    """The files `names`, or none if the bundled copy is to serve."""
-    if choice(source, "source", ("auto", "download", "bundled")) == "bundled":
-        return []
-    try:
-        return [fetch(name) for name in names]
-    except DataUnavailable:
-        if source == "download":
-            raise
-        return []
 
 
 def _bundled(name: str) -> dict[str, Any]:

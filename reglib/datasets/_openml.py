@@ -1,7 +1,10 @@
 """Data sets from OpenML, whose description of each gives the file's URL and MD5."""
 
+import contextlib
 import json
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from reglib._checks import Array
 from reglib.datasets._formats import read_arff
@@ -15,15 +18,9 @@ _NOT_FEATURES = ("default_target_attribute", "row_id_attribute", "ignore_attribu
 def fetch(name: str) -> tuple[Path, set[str]]:
     """The cached ARFF file of a data set, and the names of its attributes that are not features."""
     data_id = IDS[name]
-    described = retrieve(f"openml-{data_id}.json", f"{API}/{data_id}", None)
-    try:
-        description = json.loads(described.read_bytes())["data_set_description"]
-        url, md5 = description["url"], description["md5_checksum"]
-    except (ValueError, KeyError, TypeError):
-        raise ValueError(
-            f"{described} is not OpenML's description of data set {data_id}. Delete it and run "
-            f"again, or replace it from {API}/{data_id}"
-        ) from None
+    read = partial(_description, data_id)
+    description = read(retrieve(f"openml-{data_id}.json", f"{API}/{data_id}", None, read))
+    url, md5 = description["url"], description["md5_checksum"]
     others = set()
     for key in _NOT_FEATURES:
         names = description.get(key) or []
@@ -41,3 +38,14 @@ def features(name: str, shape: tuple[int, int]) -> tuple[Array, list[str]]:
             f"{shape[0]} × {shape[1]}. OpenML may have changed which attributes are features."
         )
     return X, names
+
+
+def _description(data_id: int, file: Path) -> dict[str, Any]:
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        found = json.loads(file.read_bytes())["data_set_description"]
+        if found["url"] and found["md5_checksum"] and int(found.get("id", data_id)) == data_id:
+            return found
+    raise ValueError(
+        f"{file} is not OpenML's description of data set {data_id}. Delete it and run again, or "
+        f"replace it from {API}/{data_id}"
+    )

@@ -2,13 +2,26 @@
 
 import logging
 import os
+import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from reglib._files import IN_CHECKOUT, ROOT
 
 with warnings.catch_warnings(action="ignore"):  # in Jupyter its progress bar asks for ipywidgets
     import pooch
+
+#: The variable that names a file in which the processes of one run list hosts that did not answer.
+DEAD_HOSTS = "REGLIB_DEAD_HOSTS"
+#: Seconds to wait for a connection, and then for each part of the reply.
+_TIMEOUT = (5, 15)
+#: Seconds to pause before each new try, after a fault that may pass.
+_PAUSES = (0.5, 2.0, 5.0)
+_PASSING_STATUS = (408, 429, 500, 502, 503, 504)
+#: When to ask each silent host again. A notebook's kernel can outlive a network's fault.
+_dead_until: dict[str, float] = {}
 
 _UCI = "https://archive.ics.uci.edu/ml/machine-learning-databases"
 _GITHUB = "https://raw.githubusercontent.com"
@@ -71,15 +84,17 @@ def fetch(name: str) -> Path:
     return retrieve(name, url, f"sha256:{sha256}")
 
 
-def retrieve(name: str, url: str, checksum: str | None) -> Path:
+def retrieve(
+    name: str, url: str, checksum: str | None, check: Callable[[Path], object] | None = None
+) -> Path:
     """The cached file `name`, from `url` if it is missing. `checksum` is ``algorithm:digest``.
 
-    A cached file that fails its check is reported and left alone, since the user may have put it
-    there.
+    A reply is cached only if it has that checksum and `check` raises no ValueError on it. A cached
+    file with another checksum is reported and left alone, since the user may have put it there.
     """
     file = cache_folder() / name
     if not file.exists():
-        _download(file, url, checksum)
+        _download(file, url, checksum, check)
     elif checksum is not None:
         algorithm, expected = checksum.split(":")
         if (found := pooch.file_hash(str(file), alg=algorithm)) != expected.lower():
@@ -90,24 +105,69 @@ def retrieve(name: str, url: str, checksum: str | None) -> Path:
     return file
 
 
-def _download(file: Path, url: str, checksum: str | None) -> None:
+def _download(
+    file: Path, url: str, checksum: str | None, check: Callable[[Path], object] | None
+) -> None:
     def unavailable(reason: str) -> DataUnavailable:
         return DataUnavailable(
             f"{file.name} is not in the cache, and {reason}. Get it from {url} and put it at {file}"
         )
 
+    def get(url: str, scratch: str, _: object) -> None:
+        pooch.HTTPDownloader(timeout=_TIMEOUT)(url, scratch, None)
+        if check:
+            check(Path(scratch))
+
     if os.environ.get("REGLIB_OFFLINE", "").lower() not in ("", "0", "false", "no"):
         raise unavailable("REGLIB_OFFLINE is set")
+    if _is_dead(host := urlsplit(url).netloc):
+        raise unavailable(f"{host} did not answer earlier in this run")
     logger = pooch.get_logger()
     level = logger.level
     logger.setLevel(logging.WARNING)  # its "Downloading" line would put paths into notebooks
     try:
-        pooch.retrieve(url, checksum, fname=file.name, path=file.parent)
-    except OSError as error:  # which includes every error of requests
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        cause = f"HTTP {status}" if status else type(error).__name__
-        raise unavailable(f"the download failed ({cause})") from None
+        for pause in (*_PAUSES, None):
+            try:
+                pooch.retrieve(url, checksum, fname=file.name, path=file.parent, downloader=get)
+                return
+            except OSError as error:  # which includes every error of requests
+                cause, kind = _fault(error)
+                if kind == "silent":
+                    _mark_dead(host)
+                if kind != "passing" or pause is None:
+                    raise unavailable(f"the download failed ({cause})") from None
+                time.sleep(pause)
     except ValueError:  # a sign-in page of a proxy, as often as a changed file
-        raise unavailable(f"what the server sent does not have the {checksum}") from None
+        wrong = f"does not have the {checksum}" if checksum else "is not what was asked for"
+        raise unavailable(f"what the server sent {wrong}") from None
     finally:
         logger.setLevel(level)
+
+
+def _fault(error: OSError) -> tuple[str, str]:
+    """The cause of a failed download, and whether it is "passing", "silent" or "lasting"."""
+    import requests
+    import urllib3
+
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        status = error.response.status_code
+        return f"HTTP {status}", "passing" if status in _PASSING_STATUS else "lasting"
+    inner = error.args[0] if error.args else None
+    if isinstance(error, requests.Timeout) or isinstance(inner, urllib3.exceptions.MaxRetryError):
+        return type(error).__name__, "silent"
+    if isinstance(inner, urllib3.exceptions.HTTPError):
+        return "the transfer was cut", "passing"
+    return type(error).__name__, "lasting"
+
+
+def _is_dead(host: str) -> bool:
+    shared = Path(os.environ.get(DEAD_HOSTS, ""))
+    listed = shared.read_text().split() if shared.is_file() else []
+    return host in listed or time.time() < _dead_until.get(host, 0)
+
+
+def _mark_dead(host: str) -> None:
+    _dead_until[host] = time.time() + 300
+    if shared := os.environ.get(DEAD_HOSTS):
+        with Path(shared).open("a") as file:
+            print(host, file=file)

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from reglib.datasets import _registry
+
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
@@ -14,23 +16,39 @@ def cache(tmp_path, monkeypatch):
 
 @pytest.fixture
 def server(tmp_path, monkeypatch, cache):
-    """A loopback server of `folder`, which lists the paths that it was asked for."""
-    folder, asked = tmp_path / "served", []
+    """A loopback server of `folder`, which lists the paths that it was `asked` for.
+
+    Each of its `faults` spoils one reply: an HTTP status, "cut", "closed" or "silent".
+    """
+    folder, asked, faults, over = tmp_path / "served", [], [], threading.Event()
     folder.mkdir()
 
     class Handler(http.server.SimpleHTTPRequestHandler):
-        def log_request(self, *_):
+        def do_GET(self):
             asked.append(self.path)
+            fault = faults.pop(0) if faults else None
+            if fault is None:
+                super().do_GET()
+            elif fault == "cut":
+                self.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 6\r\n\r\n1 2")
+            elif fault == "silent":
+                over.wait()
+            elif fault != "closed":
+                self.send_error(fault)
 
         def log_message(self, *_):
             pass
 
     handler = functools.partial(Handler, directory=folder)
-    with http.server.HTTPServer(("127.0.0.1", 0), handler) as httpd:
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as httpd:
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("REGLIB_OFFLINE", "0")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setenv(_registry.DEAD_HOSTS, str(tmp_path / "hosts"))
+        monkeypatch.setattr(_registry, "_dead_until", {})
+        monkeypatch.setattr(_registry, "_PAUSES", (0, 0, 0))
         yield SimpleNamespace(
-            folder=folder, asked=asked, url=f"http://127.0.0.1:{httpd.server_port}"
+            folder=folder, asked=asked, faults=faults, url=f"http://127.0.0.1:{httpd.server_port}"
         )
+        over.set()
         httpd.shutdown()

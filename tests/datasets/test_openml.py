@@ -73,9 +73,17 @@ def test_checksum_from_the_description_is_enforced(publish, server):
         datasets.load_ramaswamy()
 
 
-def test_a_page_that_is_no_description(publish, server):
-    (server.folder / "1106").write_text("<html>")
-    with pytest.raises(ValueError, match="not OpenML's description"):
+OTHER = '{"data_set_description": {"id": "61", "url": "x", "md5_checksum": "x"}}'
+
+
+@pytest.mark.parametrize("reply", ["<html>", "", '{"error": {"code": "111"}}', OTHER])
+def test_a_reply_that_is_not_the_description_is_not_cached(publish, server, cache, reply):
+    (server.folder / "1106").write_text(reply)
+    with pytest.raises(datasets.DataUnavailable, match="not what was asked for"):
+        datasets.load_ramaswamy()
+    assert list(cache.iterdir()) == []
+    (cache / "openml-1106.json").write_text(reply)
+    with pytest.raises(ValueError, match="not OpenML's description.*Delete it"):
         datasets.load_ramaswamy()
 
 

@@ -3,7 +3,7 @@ import hashlib
 import pytest
 
 from reglib import cli
-from reglib.datasets import DataUnavailable, _registry
+from reglib.datasets import DataUnavailable, _registry, load_spam
 
 CONTENT = b"1 2 3\n"
 
@@ -35,6 +35,43 @@ def test_missing_on_the_server(url, server):
     (server.folder / "a.txt").unlink()
     with pytest.raises(DataUnavailable, match="HTTP 404"):
         _registry.fetch("a.txt")
+    assert len(server.asked) == 1
+
+
+def test_passing_faults_are_retried(url, server):
+    server.faults += [503, "cut", "closed"]
+    assert _registry.fetch("a.txt").read_bytes() == CONTENT
+
+
+def test_retries_end_and_leave_nothing(url, server, cache):
+    server.faults += ["cut"] * 4
+    with pytest.raises(DataUnavailable, match="the transfer was cut"):
+        _registry.fetch("a.txt")
+    assert list(cache.iterdir()) == []
+    assert _registry.fetch("a.txt").read_bytes() == CONTENT
+
+
+def test_a_silent_host_is_asked_once_in_a_run(url, server, tmp_path, monkeypatch):
+    monkeypatch.setattr(_registry, "_TIMEOUT", (5, 0.1))
+    server.faults.append("silent")
+    with pytest.raises(DataUnavailable, match="Timeout"):
+        _registry.fetch("a.txt")
+    monkeypatch.setattr(_registry, "_TIMEOUT", 30)
+    with monkeypatch.context() as patch:  # the same process, outside make
+        patch.delenv(_registry.DEAD_HOSTS)
+        with pytest.raises(DataUnavailable, match="did not answer earlier"):
+            _registry.fetch("a.txt")
+    _registry._dead_until.clear()  # the run's next process
+    with pytest.raises(DataUnavailable, match="did not answer earlier"):
+        _registry.fetch("a.txt")
+    (tmp_path / "hosts").unlink()  # the next run
+    assert _registry.fetch("a.txt").read_bytes() == CONTENT
+
+
+def test_spam_needs_no_connection(server, monkeypatch):
+    entry = (f"{server.url}/spam", "0" * 64)
+    monkeypatch.setattr(_registry, "REGISTRY", dict.fromkeys(_registry.REGISTRY, entry))
+    assert (load_spam().source, server.asked) == ("bundled", [])
 
 
 def test_wrong_download_is_not_kept(url, server, cache):
