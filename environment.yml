@@ -13,13 +13,13 @@ dependencies:
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - ipykernel>=6.29
+  - ipywidgets>=8.1
   - jupyterlab>=4.2
-  - latex2mathml>=3.77
   - matplotlib>=3.9
-  - nbconvert>=7.16
   - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
+  - python-calamine>=0.3
   - rdata>=0.11
   - statsmodels>=0.14
   - pip
