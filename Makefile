@@ -1,39 +1,57 @@
-# `make help` lists the targets. A lower-case variable on the command line is a notebook parameter.
+# `make help` lists the targets. A lower-case variable on the command line is a notebook parameter,
+# so every name here is in capitals. This file keeps to GNU Make 3.81, which macOS ships.
 
-PYTHON ?= python3
 BIN := .venv/bin
+PYTHON ?= $(shell [ -x $(BIN)/python ] && echo $(BIN)/python || echo python3)
 ENV := .venv/.installed
 BENCH_ENV := .venv-bench/.installed
+SITE_ENV := .venv-site/.installed
 
 STEMS := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 EXECUTED := $(STEMS:%=build/%.ipynb)
-ONLY ?= $(STEMS)
-PACKAGES ?= path cur trend
+PACKAGES ?= path cur trend turns tables
 BUDGET ?= 120
 
 LETTERS := a b c d e f g h i j k l m n o p q r s t u v w x y z
-PARAMETERS := $(sort $(foreach name,$(filter $(LETTERS:=%),$(.VARIABLES)),\
-	$(if $(filter command line,$(origin $(name))),$(name))))
-quote = '$(subst ','\'',$(1))'
-ARGUMENTS = $(foreach name,$(PARAMETERS),-p $(name) $(call quote,$(value $(name))))
+PARAMETERS := $(sort $(foreach NAME,$(filter $(LETTERS:=%),$(.VARIABLES)),\
+	$(if $(filter command line,$(origin $(NAME))),$(NAME))))
+QUOTE = '$(subst ','\'',$(1))'
+ARGUMENTS = $(foreach NAME,$(PARAMETERS),-p $(NAME) $(call QUOTE,$(value $(NAME))))
 unexport $(PARAMETERS)
 
 ifneq ($(PARAMETERS),)
 ifneq ($(words $(MAKECMDGOALS)) $(filter-out $(STEMS),$(MAKECMDGOALS)),1 )
 $(error $(PARAMETERS): parameters go with one notebook, as in `make trend_sp500 lam=50`)
 endif
+# An input file counts by its content, or as new if the shell cannot read it.
+CHECKSUM := $(shell { printf '%s\n' $(ARGUMENTS); $(if $(filter file,$(PARAMETERS)),\
+	cksum < $(call QUOTE,$(value file)) || echo $$$$;) } 2>/dev/null | cksum | tr ' ' -)
 endif
 
-# A notebook depends on the shared code, on its own paper's package and on the recorded results.
-files = $(shell find $(1) -type f ! -name '*.pyc' ! -name '.*')
-SHARED := $(wildcard reglib/*.py) $(call files,reglib/cli reglib/datasets reglib/report data/results)
-own = $(filter reglib/$(firstword $(subst _, ,$(1)))/%,$(wildcard reglib/*/*.py))
+# build/NOTEBOOK.parameters holds the checksum of the last run's parameters, or nothing for the
+# defaults. Its content decides, since file times may be in whole seconds.
+WANTED = $(if $(filter $(1),$(MAKECMDGOALS)),$(CHECKSUM))
+CHANGED := $(strip $(foreach STEM,$(STEMS),\
+	$(if $(filter-out =$(call WANTED,$(STEM)),=$(shell cat build/$(STEM).parameters 2>/dev/null)),$(STEM))))
+
+# A notebook depends on the shared code, the recorded results, its claims and its paper's package.
+# One that is named after no paper, but for the ledger, depends on all three.
+FILES = $(if $(wildcard $(1)),$(shell find $(wildcard $(1)) -type f ! -name '*.pyc' ! -name '.*'))
+SHARED := $(wildcard reglib/*.py) \
+	$(call FILES,reglib/cli reglib/datasets reglib/report reglib/tables data/results)
+PAPERS = $(or $(filter path cur trend claims,$(firstword $(subst _, ,$(1)))),path cur trend)
+OWN = $(call FILES,$(addprefix reglib/,$(call PAPERS,$(1))) notebooks/claims/$(1).toml)
+
+# What one run of make has found: hosts that did not answer, and notebooks that it skipped.
+RUN := build/.run
+SUMMARY = @[ ! -f $(RUN)/skipped ] || \
+	echo "Skipped for want of data:" $$(cat $(RUN)/skipped)". 'make data' says what is missing."
 
 .DELETE_ON_ERROR:
-.SECONDEXPANSION:
-.PHONY: all help test lint lab data html accept full bench clean $(STEMS) FORCE
+.PHONY: all help test lint lab data html accept full bench clean $(STEMS) START FORCE
 
 all: $(EXECUTED) ## execute every stale notebook into build/, and draw figures/
+	$(SUMMARY)
 
 help: ## list the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-8s %s\n", $$1, $$2 }' Makefile
@@ -54,21 +72,26 @@ lab: $(ENV) ## open the notebooks in JupyterLab
 data: $(ENV) ## download the papers' data into the cache
 	$(BIN)/reglib fetch
 
-html: $(EXECUTED) ## render the executed notebooks as a site in build/html
-	$(BIN)/python -m reglib.report._site build build/html
+html: $(if $(COMMITTED),START,$(EXECUTED)) $(SITE_ENV) ## build the site in build/html [COMMITTED=1 executes no notebook]
+	@rm -rf build/site build/html && mkdir -p build/site
+	.venv-site/bin/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/site/.cache \
+		$(if $(COMMITTED),,--define executed=build) build/site build/html
+	@echo "Open build/html/index.html"
+	$(SUMMARY)
 
-accept: $(patsubst %,build/%.ipynb,$(ONLY)) ## replace the committed notebooks by fresh runs [ONLY=notebook]
-	@for stem in $(ONLY); do \
-		[ ! -f build/$$stem.ipynb ] || cp -pv build/$$stem.ipynb notebooks/ || exit; done
+ACCEPTED := $(if $(filter accept,$(MAKECMDGOALS)),$(or $(ONLY),$(STEMS)))
+accept: $(ACCEPTED:%=build/%.ipynb) ## replace the committed notebooks by fresh runs [ONLY=notebook]
+	@for file in $^; do [ ! -f $$file ] || cp -pv $$file notebooks/ || exit; done
+	$(SUMMARY)
 
-full: $(ENV) ## run Ida et al.'s experiments in full [BUDGET=seconds a cell] [SCHEDULER=address]
-	$(BIN)/python -m reglib.report.full --budget $(BUDGET) \
+full: $(ENV) ## run Ida et al.'s experiments in full [BUDGET=seconds a cell] [ONLY=pattern] [SCHEDULER=address]
+	$(BIN)/python -m reglib.report.full --budget $(BUDGET) $(if $(ONLY),--only $(call QUOTE,$(ONLY))) \
 		$(if $(SCHEDULER),--scheduler $(SCHEDULER)) $(if $(GENES),--genes $(GENES)) \
-		$(if $(OUT),--out $(call quote,$(OUT)))
+		$(if $(OUT),--out $(call QUOTE,$(OUT)))
 
 # Importing adelie would otherwise pin every thread to one core.
 bench: export OMP_PROC_BIND = FALSE
-bench: $(BENCH_ENV) ## install the peers and rerun the benchmarks [PACKAGES="path cur trend"]
+bench: $(BENCH_ENV) ## install the peers and rerun the benchmarks [PACKAGES="path cur trend turns tables"]
 	for package in $(PACKAGES); do \
 		.venv-bench/bin/python benchmarks/bench_$$package.py || exit; done
 	.venv-bench/bin/python benchmarks/tables.py
@@ -78,32 +101,43 @@ clean: ## remove build/
 
 $(STEMS): %: build/%.ipynb
 
+START:
+	@rm -rf $(RUN) && mkdir -p $(RUN)
+
 # Exit code 3 is a download that cannot be had. The .d file makes a deleted figure a reason to rerun.
-$(EXECUTED): build/%.ipynb: notebooks/%.ipynb build/%.parameters $(SHARED) $$(call own,$$*) $(ENV)
-	@$(BIN)/reglib run $* --out build --figures figures $(if $(call asked,$*),$(ARGUMENTS)); \
+$(EXECUTED): build/%.ipynb: notebooks/%.ipynb $(SHARED) $(ENV)
+	@echo unfinished > build/$*.parameters; \
+	REGLIB_DEAD_HOSTS=$(call QUOTE,$(CURDIR)/$(RUN)/hosts) $(BIN)/reglib run $* --out build --figures figures \
+		$(if $(call WANTED,$*),$(ARGUMENTS)); \
 	code=$$?; \
-	if [ $$code = 3 ] && [ -z "$$REGLIB_REQUIRE_DATA" ]; then rm -f $@; exit 0; fi; \
+	if [ $$code = 3 ] && [ -z "$$REGLIB_REQUIRE_DATA" ]; then rm -f $@; echo $* >> $(RUN)/skipped; exit 0; fi; \
 	[ $$code = 0 ] || exit $$code; \
+	echo $(call WANTED,$*) > build/$*.parameters; \
 	for figure in figures/$*_*.png figures/$*.png; do \
 		[ ! -f "$$figure" ] || printf '%s: %s\n%s:\n' $@ "$$figure" "$$figure"; done > build/$*.d
 
+$(EXECUTED): | START
+$(foreach STEM,$(STEMS),$(eval build/$(STEM).ipynb: $(call OWN,$(STEM))))
 build/claims.ipynb: $(filter-out build/claims.ipynb,$(EXECUTED))
+$(patsubst %,build/%.ipynb,$(sort $(CHANGED) $(if $(CHANGED),claims))): FORCE
 
-# Rewritten only when the parameters change. An input file counts by its content.
-asked = $(filter $(1),$(MAKECMDGOALS))
-$(STEMS:%=build/%.parameters): build/%.parameters: FORCE
-	@mkdir -p build
-	@{ printf '%s\n' $(if $(call asked,$*),$(ARGUMENTS)); \
-		$(if $(and $(call asked,$*),$(filter file,$(PARAMETERS))),\
-			cksum $(call quote,$(value file)) 2>&1;) } > $@.new; \
-	if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
-
-$(ENV): requirements.lock pyproject.toml
-$(BENCH_ENV): benchmarks/requirements.lock pyproject.toml
-$(ENV) $(BENCH_ENV):
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
-		"reglib needs Python 3.11 or later: name one, as in make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(@D)
+# An environment keeps its interpreter, unless PYTHON names another.
+WHICH := -c 'import sys; print(sys.base_prefix, sys.version)' 2>/dev/null
+REPLACED = $(if $(filter-out file,$(origin PYTHON)),\
+	$(shell [ "$$($(PYTHON) $(WHICH))" = "$$($(dir $(1))bin/python $(WHICH))" ] || echo FORCE))
+NEWEST := 99
+$(BENCH_ENV): NEWEST := 12
+$(ENV): requirements.lock $(call REPLACED,$(ENV))
+$(BENCH_ENV): benchmarks/requirements.lock $(call REPLACED,$(BENCH_ENV))
+$(SITE_ENV): docs/requirements.lock $(call REPLACED,$(SITE_ENV))
+$(ENV) $(BENCH_ENV) $(SITE_ENV): pyproject.toml
+	@[ -z "$(filter FORCE,$^)" ] && [ -x $(@D)/bin/python ] || { \
+		$(PYTHON) -c 'import platform, sys; version = sys.version_info[:2]; sys.exit( \
+			"reglib needs Python 3.11 or later: name one, as in make PYTHON=python3.12" if version < (3, 11) else \
+			"adelie, a peer, has no wheels past Python 3.12: use make bench PYTHON=python3.12" if version > (3, $(NEWEST)) else \
+			"numba has no wheels for Intel Macs past Python 3.13: use make PYTHON=python3.13" if version > (3, 13) and \
+			(sys.platform, platform.machine()) == ("darwin", "x86_64") else 0)' && \
+		$(PYTHON) -m venv --clear $(@D); }
 	$(@D)/bin/python -m pip install --quiet --no-deps -r $(filter %.lock,$^) -e .
 	@touch $@
 

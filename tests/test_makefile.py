@@ -1,13 +1,16 @@
-"""The Make graph, on a copy of the Makefile with a stand-in for the reglib command."""
+"""The Make graph, on a copy of the Makefile with stand-ins for reglib and for Python."""
 
 import os
 import shutil
 import subprocess
+import sys
 import time
 
 import pytest
 
 from reglib._files import ROOT
+
+pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 
 STAND_IN = """#!/bin/sh
 stem=$2; shift 6
@@ -15,21 +18,35 @@ echo "$stem" "$@" >> calls
 [ ! -f "exit_$stem" ] || exit "$(cat "exit_$stem")"
 touch "figures/${stem}_one.png"; echo "ran" "$@" > "build/$stem.ipynb"
 """
-EVERY = ["cur_a", "trend_a", "claims"]
+#: Python 3.MINOR, whose environments hold a copy of itself, and whose pip does nothing.
+PYTHON = """#!/bin/sh
+case $2 in
+venv) echo "3.MINOR $3 $4" >> calls; mkdir -p "$4/bin"; cp "$0" "$4/bin/python";;
+import*) exec "REAL" -c "import sys; sys.version = sys.version_info = (3, MINOR); $2";;
+esac
+"""
+EVERY = ["cur_a", "explore", "trend_a", "claims"]
+FILES = """reglib/cli/a.py reglib/cur/a.py reglib/trend/_exact/a.py reglib/report/a.py
+    reglib/tables/a.py data/results/a.json notebooks/claims/cur_a.toml figures/other pyproject.toml
+    requirements.lock benchmarks/requirements.lock .venv/.installed"""
+
+
+def script(file, text):
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(text)
+    file.chmod(0o755)
+
+
+def set_times(folder, change):
+    for file in folder.rglob("*"):
+        os.utime(file, (change(file.stat().st_mtime),) * 2)
 
 
 @pytest.fixture
 def make(tmp_path):
-    sources = ["reglib/cli/a.py", "reglib/cur/a.py", "reglib/trend/a.py", "reglib/report/a.py"]
-    others = ["reglib/datasets/a.py", "data/results/a.json", "figures/other", "pyproject.toml"]
-    notebooks = [f"notebooks/{stem}.ipynb" for stem in EVERY]
-    for name in [*sources, *others, *notebooks, "requirements.lock", ".venv/.installed"]:
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
-    command = tmp_path / ".venv/bin/reglib"
-    command.parent.mkdir()
-    command.write_text(STAND_IN)
-    command.chmod(0o755)
+    for name in [*FILES.split(), *(f"notebooks/{stem}.ipynb" for stem in EVERY)]:
+        script(tmp_path / name, "")
+    script(tmp_path / ".venv/bin/reglib", STAND_IN)
     shutil.copy(ROOT / "Makefile", tmp_path)
 
     def make(*arguments, fails=False, **variables):
@@ -37,27 +54,40 @@ def make(tmp_path):
         environment = {"PATH": os.environ["PATH"]} | variables
         done = subprocess.run(["make", *arguments], cwd=tmp_path, env=environment, check=False)
         assert bool(done.returncode) == fails
-        time.sleep(0.02)  # so that the next edit has a later time than these outputs
-        return (tmp_path / "calls").read_text().splitlines()
+        # Whole seconds, as macOS's make reads them, and all before the next edit.
+        set_times(tmp_path, lambda then: int(then) - 2)
+        calls = (tmp_path / "calls").read_text().splitlines()
+        return sorted(calls[:-1]) + calls[-1:]  # not every make sorts its wildcards
 
     assert make() == EVERY
     return make
 
 
-def test_only_what_is_stale_reruns(make, tmp_path):
+@pytest.mark.parametrize(
+    ("file", "stale"),
+    [
+        ("reglib/cur/a.py", ["cur_a", "explore", "claims"]),
+        ("reglib/trend/_exact/a.py", ["explore", "trend_a", "claims"]),
+        ("notebooks/claims/cur_a.toml", ["cur_a", "claims"]),
+        ("reglib/cli/a.py", EVERY),
+        ("reglib/tables/a.py", EVERY),
+    ],
+)
+def test_only_what_is_stale_reruns(make, tmp_path, file, stale):
     assert make() == []
-    (tmp_path / "reglib/cur/a.py").touch()
-    assert make() == ["cur_a", "claims"]
+    (tmp_path / file).touch()
+    assert make() == stale
+
+
+def test_a_deleted_figure_is_drawn_again(make, tmp_path):
     (tmp_path / "figures/trend_a_one.png").unlink()
     assert make() == ["trend_a", "claims"]
-    (tmp_path / "reglib/cli/a.py").touch()
-    assert make() == EVERY
 
 
 def test_parameters_pass_through_as_text_and_count_as_a_change(make, tmp_path):
-    arguments = ("trend_a", "lam=50", "column=it's $x; y", "file=in.csv")
+    arguments = ("trend_a", "lam=50", "column=it's $x; (y#", "file=in.csv", "where=a=b")
     (tmp_path / "in.csv").write_text("1")
-    call = ["trend_a -p column it's $x; y -p file in.csv -p lam 50"]
+    call = ["trend_a -p column it's $x; (y# -p file in.csv -p lam 50 -p where a=b"]
     assert make(*arguments) == call
     assert make(*arguments) == []
     (tmp_path / "in.csv").write_text("2")
@@ -66,19 +96,33 @@ def test_parameters_pass_through_as_text_and_count_as_a_change(make, tmp_path):
     assert make("accept", "lam=50", fails=True) == []
 
 
+def test_other_parameters_rebuild_whatever_the_file_times_say(make, tmp_path):
+    for arguments, calls in [
+        (["trend_a", "lam=50"], ["trend_a -p lam 50"]),
+        (["trend_a", "lam=999"], ["trend_a -p lam 999"]),
+        ([], ["trend_a", "claims"]),
+    ]:
+        set_times(tmp_path / "build", lambda _: time.time() + 3600)
+        assert make(*arguments) == calls
+
+
 def test_a_failed_run_stays_stale(make, tmp_path):
-    (tmp_path / "reglib/cur/a.py").touch()
     (tmp_path / "exit_cur_a").write_text("1")
-    assert make(fails=True) == ["cur_a"]
-    assert make(fails=True) == ["cur_a"]
+    assert make("cur_a", "n=2", fails=True) == ["cur_a -p n 2"]
+    assert make("cur_a", "n=2", fails=True) == ["cur_a -p n 2"]
+    assert (tmp_path / "build/cur_a.ipynb").read_text() == "ran\n"
 
 
-def test_missing_data_is_a_skip_unless_required(make, tmp_path):
-    (tmp_path / "reglib/cur/a.py").touch()
+def test_missing_data_is_a_skip_that_is_named_last_unless_required(make, tmp_path, capfd):
+    (tmp_path / "notebooks/cur_a.ipynb").touch()
     (tmp_path / "exit_cur_a").write_text("3")
     assert make() == ["cur_a", "claims"]
+    assert capfd.readouterr().out.splitlines()[-1].startswith("Skipped for want of data: cur_a.")
     assert not (tmp_path / "build/cur_a.ipynb").exists()
     assert make(fails=True, REGLIB_REQUIRE_DATA="1") == ["cur_a"]
+    (tmp_path / "exit_cur_a").unlink()
+    assert make() == ["cur_a", "claims"]
+    assert "Skipped" not in capfd.readouterr().out
 
 
 def test_only_accept_replaces_notebooks_and_with_default_parameters(make, tmp_path):
@@ -88,3 +132,18 @@ def test_only_accept_replaces_notebooks_and_with_default_parameters(make, tmp_pa
     assert (tmp_path / "notebooks/trend_a.ipynb").read_text() == "ran\n"
     assert (tmp_path / "notebooks/cur_a.ipynb").read_text() == ""
     assert make("trend_a") == []
+
+
+def test_an_environment_keeps_its_python_until_another_is_named(make, tmp_path, capfd):
+    for minor in ("10", "12", "13"):
+        script(tmp_path / minor, PYTHON.replace("MINOR", minor).replace("REAL", sys.executable))
+    assert make("full", "PYTHON=./12") == ["3.12 --clear .venv"]
+    assert make("full", "PYTHON=./12") == []
+    assert make("full", "PYTHON=./13") == ["3.13 --clear .venv"]
+    (tmp_path / "requirements.lock").touch()
+    assert make("full") == []
+    assert make("full", "PYTHON=./10", fails=True) == []
+    assert "needs Python 3.11" in capfd.readouterr().err
+    assert make("bench", fails=True) == []
+    assert "no wheels past Python 3.12" in capfd.readouterr().err
+    assert make("bench", "PYTHON=./12") == ["3.12 --clear .venv-bench"]
