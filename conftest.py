@@ -1,12 +1,14 @@
-"""Keep tests off the network and out of the checkout, and skip those whose data cannot be had."""
+"""Keep tests to themselves, compare figures, and skip what needs data that cannot be had."""
 
+import base64
 import os
 import re
 import tempfile
 
 import pytest
 
-from reglib.datasets import DataUnavailable
+from reglib.datasets import DataUnavailable, _registry
+from reglib.report._notebooks import PERSONAL
 
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores between them
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,7 +27,10 @@ def pytest_configure(config):
     folder = tempfile.TemporaryDirectory()
     config.add_cleanup(folder.cleanup)
     os.environ["REGLIB_OUT"] = folder.name
-    os.environ.pop("MPLBACKEND", None)
+    os.environ["IPYTHONDIR"] = f"{folder.name}/ipython"  # so that no profile of the user's runs
+    os.environ[_registry.DEAD_HOSTS] = f"{folder.name}/hosts"
+    for name in PERSONAL:
+        os.environ.pop(name, None)
 
 
 def pytest_runtest_setup(item):
@@ -37,7 +42,7 @@ def pytest_runtest_setup(item):
 def pytest_runtest_call(item):
     """Skip a test, or the rest of a notebook, on DataUnavailable, unless data is required."""
     try:
-        return (yield)
+        result = yield
     except Exception as error:
         if os.environ.get("REGLIB_REQUIRE_DATA"):
             raise
@@ -48,3 +53,23 @@ def pytest_runtest_call(item):
             _skipped_notebooks[item.path] = f"{item.path.stem}: {found[1]}"
             pytest.skip(_skipped_notebooks[item.path])
         raise
+    if hasattr(item, "cell") and item.options["check"]:
+        _compare_figures(item)
+    return result
+
+
+def _compare_figures(item):
+    """nbval passes over images, so compare what a cell's figures plot with the committed ones."""
+    from nbval.plugin import NbCellError
+
+    from reglib.report import _plotted
+
+    committed, fresh = (
+        [output["data"] for output in outputs if "image/png" in output.get("data", {})]
+        for outputs in (item.cell.outputs, item.test_outputs)
+    )
+    for old, new in zip(committed, fresh, strict=True):
+        images = (base64.b64decode(data["image/png"]) for data in (old, new))
+        if change := _plotted.difference(*images):
+            message = f"{new['text/plain']} differs from the committed one: {change}"
+            raise NbCellError(item.cell_num, message, item.cell.source)

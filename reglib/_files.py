@@ -1,8 +1,9 @@
-"""Where the project's own files are, and how to write one without leaving half of it."""
+"""Where the project's own files are, and how to write without leaving half of a result."""
 
 import contextlib
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -16,9 +17,44 @@ ROOT = _PACKAGE.parent if IN_CHECKOUT else _PACKAGE / "_shipped"
 def replacing(file: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `file` in one step, if the block succeeds."""
     file.parent.mkdir(parents=True, exist_ok=True)
-    scratch = file.with_name(f".{file.name}.{uuid.uuid4().hex}.part")
+    scratch = _beside(file)
     try:
         yield scratch
         scratch.replace(file)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def replace_all(contents: Mapping[Path, bytes]) -> None:
+    """Write every file of `contents`, in order. If one cannot be written, none is changed."""
+    new, old = ({file: _beside(file) for file in contents} for _ in range(2))
+    begun = []
+    try:
+        for file, content in contents.items():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            new[file].write_bytes(content)
+            if file.exists():
+                shutil.copy2(file, old[file], follow_symlinks=False)
+        for file in contents:
+            begun.append(file)
+            new[file].replace(file)
+    except BaseException as error:
+        for done in (done for done in begun if not new[done].exists()):
+            if old[done].exists():
+                old[done].replace(done)
+            else:
+                done.unlink()
+        if not isinstance(error, OSError):
+            raise
+        raise OSError(
+            f"{file} cannot be replaced ({error.strerror or error}), so no result was changed. "
+            "If it is open in another program, close it and run again."
+        ) from None
+    finally:
+        for scratch in (*new.values(), *old.values()):
+            with contextlib.suppress(OSError):
+                scratch.unlink()
+
+
+def _beside(file: Path) -> Path:
+    return file.with_name(f".{file.name}.{uuid.uuid4().hex}.part")

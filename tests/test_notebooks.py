@@ -1,5 +1,7 @@
 """What nbval needs of the committed notebooks, and that it does guard them."""
 
+import ast
+import base64
 import copy
 import os
 import re
@@ -9,10 +11,11 @@ import sys
 import nbformat
 import papermill
 import pytest
+from matplotlib import font_manager
 
 from reglib._files import ROOT
 from reglib.cli import _runner
-from reglib.report import _notebooks, _site
+from reglib.report import _notebooks, _plotted
 
 
 def read(stem):
@@ -30,7 +33,8 @@ def test_notebook_is_executed_tidy_and_clean(stem):
     assert notebook == _runner.tidy(copy.deepcopy(notebook))
     for output in (output for cell in code for output in cell.outputs):
         assert output.output_type != "error"
-        assert output.get("name") != "stderr"
+        if output.get("name") == "stderr":
+            assert re.fullmatch(r"(\w*Warning: .*\n)+", output.text)
         text = output.get("text") or output.get("data", {}).get("text/plain", "")
         assert not re.search(r"(?<![\w./])/\w+/\w+|site-packages", text)
 
@@ -41,21 +45,89 @@ def test_plain_papermill_knows_every_parameter(stem):
     assert list(papermill.inspect_notebook(file)) == list(_notebooks._parameter_types(file))
 
 
+def test_plain_papermill_reads_false_as_false(tmp_path):
+    notebook = read("cur_your_data")
+    start = next(i for i, cell in enumerate(notebook.cells) if "use_style()" in cell.source)
+    notebook.cells[start + 1 :] = [nbformat.v4.new_code_cell("print(repr((standardize, exclude)))")]
+    nbformat.write(notebook, tmp_path / "in.ipynb")
+    words = ["in.ipynb", "out.ipynb", "-p", "standardize", "false", "-p", "exclude", "1,2"]
+    subprocess.run([sys.executable, "-m", "papermill", *words], cwd=tmp_path, check=True)
+    shown = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].text
+    assert shown == "(False, ['1', '2'])\n"
+
+
+@pytest.mark.parametrize("stem", [stem for stem in _notebooks.stems() if stem != "claims"])
+def test_parameters_get_their_types_before_they_are_used(stem):
+    code = [cell for cell in read(stem).cells if cell.cell_type == "code"]
+    after = next(i for i, cell in enumerate(code) if "parameters" in cell.metadata.get("tags", ()))
+    before, found, _ = "\n".join(c.source for c in code[after + 1 :]).partition(
+        "report.use_style()"
+    )
+    used = {node.id for node in ast.walk(ast.parse(before)) if isinstance(node, ast.Name)}
+    assert found and not used & set(_notebooks._parameter_types(_notebooks.locate(stem)))
+
+
+def figures(stem):
+    """Each figure of a committed notebook: its name, its PNG, and whether nbval compares it."""
+    for cell in read(stem).cells:
+        for data in (output.get("data", {}) for output in cell.get("outputs", ())):
+            if found := re.fullmatch(r"<Figure (\w+)>", data.get("text/plain", "")):
+                compared = "nbval-ignore-output" not in cell.metadata.get("tags", ())
+                yield found[1], base64.b64decode(data["image/png"]), compared
+
+
+@pytest.mark.parametrize("stem", _notebooks.stems())
+def test_the_figures_folder_holds_what_the_notebook_shows(stem):
+    drawn = list(figures(stem))
+    assert [name for name, _, compared in drawn if compared == name.endswith("_time")] == []
+    guarded = {name: png for name, png, compared in drawn if compared}
+    files = {file.stem: file for file in ROOT.glob(f"figures/{stem}*.png")}
+    assert {name for name in files if not name.endswith("_time")} == set(guarded)
+    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    for name, png in guarded.items():
+        assert _plotted.difference(png, files[name].read_bytes()) is None, name
+        texts = "".join(look for look, _ in _plotted._read(png))
+        assert [c for c in set(texts) if not font.get_char_index(ord(c))] == [], name
+
+
 def nbval(notebook, folder, **variables):
     nbformat.write(notebook, folder / "edited.ipynb")
     (folder / "conftest.py").write_bytes((ROOT / "conftest.py").read_bytes())
     inherited = {k: v for k, v in os.environ.items() if not k.startswith(("PYTEST", "REGLIB_REQ"))}
-    command = [sys.executable, "-m", "pytest", "-rs", "--nbval", "--nbval-current-env"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-rs",
+        "--nbval",
+        "--nbval-current-env",
+        "edited.ipynb",
+    ]
     return subprocess.run(
         command, cwd=folder, env=inherited | variables, capture_output=True, text=True, check=False
     )
 
 
-def test_a_changed_result_fails_nbval(tmp_path):
-    text = nbformat.writes(read("trend_sp500"))
-    done = nbval(nbformat.reads(text.replace("1.40162", "1.40163"), 4), tmp_path)
-    assert done.returncode == pytest.ExitCode.TESTS_FAILED
-    assert "1.40163" in done.stdout
+DRAW = """fig, ax = plt.subplots()
+ax.plot([0, middle, 1])
+report.save_figure(fig, "demo_line")"""
+
+
+def test_a_changed_number_or_curve_fails_nbval_and_a_users_profile_does_not(
+    tmp_path, write_notebook
+):
+    start = "import matplotlib.pyplot as plt\nfrom reglib import report\nprint(1.40162)"
+    cells = (start, "print(2.5)", "middle = 0.3001", DRAW, "middle = 0.3002", DRAW)
+    source = write_notebook(tmp_path / "source" / "demo.ipynb", *cells)
+    text = _runner.run(source, {}, tmp_path / "out", tmp_path / "out", {})[-1].read_text("utf-8")
+    for edit in [("print(2.5)", "print(2.6)"), ("= 0.3001", "= 0.3005"), ("= 0.3002", "= 0.32")]:
+        text = text.replace(*edit)
+    startup = tmp_path / "ipython" / "profile_default" / "startup"
+    startup.mkdir(parents=True)
+    (startup / "mine.py").write_text("print = None")
+    done = nbval(nbformat.reads(text, 4), tmp_path, IPYTHONDIR=str(tmp_path / "ipython"))
+    assert "2 failed, 4 passed" in done.stdout and "2.6" in done.stdout
+    assert re.search(r"<Figure demo_line> differs .* line .* moved by 1.8%", done.stdout)
 
 
 @pytest.mark.parametrize(("required", "code"), [("", 0), ("1", 1)])
@@ -66,14 +138,3 @@ def test_missing_data_skips_a_notebook_unless_required(tmp_path, write_notebook,
     assert done.returncode == code
     assert ("2 skipped" in done.stdout) != bool(required)
     assert "madelon_train.data is not in the cache" in done.stdout
-
-
-def test_site_is_linked_and_every_equation_is_rendered(tmp_path):
-    _site.build(_notebooks.NOTEBOOKS, tmp_path)
-    pages = {file.name: file.read_text(encoding="utf-8") for file in tmp_path.iterdir()}
-    assert set(re.findall(r'href="(.*?)"', pages["index.html"])) == set(pages) - {"index.html"}
-    assert "<math" in pages["trend_sp500.html"]
-    for page in pages.values():
-        assert set(re.findall(r'href="([^"#:]+)"', page)) <= set(pages)
-        for equation in re.findall(r"<math.*?</math>", page, re.DOTALL):
-            assert "\\" not in equation

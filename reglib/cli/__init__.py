@@ -1,7 +1,9 @@
 """The ``reglib`` command: run notebooks and fetch data."""
 
 import argparse
+import io
 import sys
+import tempfile
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -18,6 +20,8 @@ FAILED, BAD_INPUT, NO_DATA = 1, 2, 3
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line `argv`, and return its exit code."""
     pairs, rest = _take_parameters(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a redirected output on Windows cannot write λ
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     options = parser.parse_args(rest)
     if pairs and options.command != "run":
@@ -27,8 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return _fetch(options.openml)
         if options.command == "run":
             return _run(options.notebook, pairs, options.out, options.figures)
-        codes = [_run(stem, [], options.out, None) for stem in _notebooks.stems()]
-        return max((code for code in codes if code != NO_DATA), default=0)
+        return _reproduce(options.out)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 130)
 
@@ -67,14 +70,16 @@ def _take_parameters(argv: Sequence[str]) -> tuple[list[tuple[str, str]], list[s
     return pairs, rest
 
 
-def _run(stem: str, pairs: list[tuple[str, str]], out: Path, figures: Path | None) -> int:
+def _run(
+    stem: str, pairs: list[tuple[str, str]], out: Path, figures: Path | None, **variables: str
+) -> int:
     start = time.perf_counter()
     try:
         notebook = _notebooks.locate(stem)
         parameters = _notebooks.parse_parameters(notebook, pairs)
         from reglib.cli import _runner  # slow to import, so only once the input is known good
 
-        written = _runner.run(notebook, parameters, out, figures or out / "figures")
+        written = _runner.run(notebook, parameters, out, figures or out / "figures", variables)
     except ImportError as error:
         sys.exit(f"reglib: running notebooks needs {error.name}: install the 'notebooks' extra.")
     except DataUnavailable as error:
@@ -86,6 +91,17 @@ def _run(stem: str, pairs: list[tuple[str, str]], out: Path, figures: Path | Non
     heading = f"{stem} ran in {time.perf_counter() - start:.0f} s and wrote"
     print("\n  ".join([heading, *map(str, written)]), flush=True)
     return 0
+
+
+def _reproduce(out: Path) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        shared = {_registry.DEAD_HOSTS: str(Path(folder) / "hosts")}
+        codes = {stem: _run(stem, [], out, None, **shared) for stem in _notebooks.stems()}
+    if skipped := [stem for stem, code in codes.items() if code == NO_DATA]:
+        print(
+            f"Skipped for want of data: {' '.join(skipped)}. 'reglib fetch' says what is missing."
+        )
+    return max((code for code in codes.values() if code != NO_DATA), default=0)
 
 
 def _fetch(openml: bool) -> int:

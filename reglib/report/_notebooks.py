@@ -1,8 +1,11 @@
 """The project's notebooks, and the names and types of their parameters."""
 
 import ast
+import contextlib
+import itertools
 import json
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,8 @@ from reglib._files import ROOT
 
 NOTEBOOKS = ROOT / "notebooks"
 PARAMETERS_TAG = "parameters"
+#: The user's settings that would change what a kernel shows, besides an IPython profile.
+PERSONAL = ("MPLBACKEND", "PYTHONSTARTUP")
 
 _WORDS = {
     "bool": "true or false",
@@ -41,27 +46,53 @@ def parse_parameters(notebook: Path, pairs: Iterable[tuple[str, str]]) -> dict[s
             raise ValueError(
                 f"{notebook.stem} has no parameter {name!r}. Choose from: {', '.join(types)}."
             )
-        # Text comes last, so that it takes only what no other type of the parameter can read.
-        for kind in sorted(types[name], key=lambda kind: (kind != "int", kind == "str")):
-            if kind == "None" and "str" in types[name]:
-                continue  # a column may be called "none"
-            try:
-                values[name] = _convert(text, kind)
-                break
-            except (KeyError, ValueError):
-                continue
-        else:
-            wanted = " or ".join(map(_describe, types[name]))
-            raise ValueError(f"Parameter {name} is {text!r}. Pass {wanted}.")
+        values[name] = _value(name, text, types[name])
     return values
+
+
+def convert_injected(cells: Sequence[str], variables: dict[str, Any]) -> None:
+    """Give the `variables` that papermill set their types. `cells` is the code that has run.
+
+    papermill guesses a type from the text alone: false stays text, and a column 2020 is a number.
+    Other people's notebooks, which are known by their parameters, are left as they are.
+    """
+    for defaults, injected in itertools.pairwise(cells):
+        if not injected.startswith("# Parameters\n"):
+            continue
+        for types in (_parameter_types(locate(stem)) for stem in stems()):
+            if types.keys() == _assigned(defaults):
+                for name in _assigned(injected) & types.keys():
+                    variables[name] = _retyped(name, variables[name], types[name])
+                break
+
+
+def _assigned(source: str) -> set[str]:
+    return set(re.findall(r"^(\w+) *[:=]", source, re.MULTILINE))
+
+
+def _retyped(name: str, value: Any, kinds: list[str]) -> Any:
+    if isinstance(value, list) and kinds[0].startswith("list["):
+        return [_retyped(name, item, [kinds[0][5:-1]]) for item in value]
+    if type(value).__name__ in kinds or not isinstance(value, str | int | float):
+        return value
+    return _value(name, str(value), kinds)
+
+
+def _value(name: str, text: str, kinds: list[str]) -> Any:
+    # Text comes last, so that it takes only what no other type of the parameter can read.
+    for kind in sorted(kinds, key=lambda kind: (kind != "int", kind == "str")):
+        if kind != "None" or "str" not in kinds:  # a column may be called "none"
+            with contextlib.suppress(KeyError, ValueError):
+                return _convert(text, kind)
+    raise ValueError(f"Parameter {name} is {text!r}. Pass {' or '.join(map(_describe, kinds))}.")
 
 
 def _parameter_types(notebook: Path) -> dict[str, list[str]]:
     """Each parameter's types: those of its annotation, or else that of its default."""
     cells = json.loads(notebook.read_bytes())["cells"]
-    source = next(c["source"] for c in cells if PARAMETERS_TAG in c["metadata"].get("tags", ()))
+    tagged = (c["source"] for c in cells if PARAMETERS_TAG in c["metadata"].get("tags", ()))
     types = {}
-    for line in ast.parse("".join(source)).body:
+    for line in ast.parse("".join(next(tagged, ""))).body:
         if isinstance(line, ast.AnnAssign):
             kinds = ast.unparse(line.annotation).split(" | ")
             optional = isinstance(line.value, ast.Constant) and line.value.value is None
@@ -81,10 +112,10 @@ def _convert(text: str, kind: str) -> Any:
         items = (_unwrap(item, "''", '""') for item in _unwrap(text, "[]", "()").split(","))
         return [_convert(item, kind[5:-1]) for item in items if item]
     if kind == "bool":
-        return {"true": True, "yes": True, "false": False, "no": False}[text.lower()]
+        return bool(("false", "true", "no", "yes", "0", "1").index(text.lower()) % 2)
     if kind == "None":
         return {"none": None}[text.lower()]
-    if kind == "int" and "e" in text.lower() and float(text).is_integer():
+    if kind == "int" and re.search("[.eE]", text) and float(text).is_integer():
         return int(float(text))
     return {"int": int, "float": float, "str": str}[kind](text)
 

@@ -2,12 +2,17 @@
 
 import base64
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from reglib._files import replacing
 from reglib._result import as_html
+from reglib.report import _notebooks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
@@ -20,8 +25,18 @@ def output_folder() -> Path:
 
 
 def use_style() -> None:
-    """Give matplotlib the project's style, whatever the user's matplotlibrc says."""
+    """Set a notebook up. Call it right after the parameters.
+
+    matplotlib gets the project's style, whatever the user's matplotlibrc says. In a notebook, a
+    warning becomes one line without a file path, and parameters that plain papermill gave to one of
+    the project's notebooks get the types that ``reglib run`` gives them.
+    """
     import matplotlib.pyplot as plt
+    from IPython import get_ipython
+
+    if shell := get_ipython():
+        warnings.formatwarning = _one_line
+        _notebooks.convert_injected(shell.history_manager.input_hist_raw, shell.user_ns)
 
     style = {
         "axes.prop_cycle": plt.cycler(color=_COLOURS),
@@ -37,13 +52,27 @@ def use_style() -> None:
     plt.style.use(["default", style])
 
 
-def save_figure(figure: Any, name: str) -> None:
-    """Write `figure` to figures/`name`.png in the output folder, show that image, and close it."""
-    import matplotlib.pyplot as plt
+def _one_line(message: Warning | str, category: type[Warning], *_: object, **__: object) -> str:
+    return f"{category.__name__}: {' '.join(str(message).splitlines())}\n"
 
-    file = output_folder() / "figures" / f"{name}.png"
-    with replacing(file) as scratch:
-        figure.savefig(scratch, format="png", dpi=_DPI, metadata={"Software": None})
+
+def save_figure(figure: "Figure", name: str) -> None:
+    """Write `figure` to figures/`name`.png in the output folder, show that image, and close it.
+
+    The file also holds a summary of what is plotted, by which the tests compare figures.
+    """
+    import matplotlib.pyplot as plt
+    from PIL.PngImagePlugin import PngInfo
+
+    from reglib.report import _fonts, _plotted
+
+    file, summary = output_folder() / "figures" / f"{name}.png", PngInfo()
+    with warnings.catch_warnings(), replacing(file) as scratch:
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.draw_without_rendering()  # which fills in the ticks and the colour scales
+        _fonts.cover(figure)
+        summary.add_text(_plotted.KEY, _plotted.describe(figure), zip=True)
+        figure.savefig(scratch, format="png", dpi=_DPI, pil_kwargs={"pnginfo": summary})
     plt.close(figure)
     image = base64.b64encode(file.read_bytes()).decode()
     shown = {"image/png": {"width": round(96 * figure.get_figwidth())}}

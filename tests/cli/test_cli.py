@@ -1,6 +1,7 @@
 import json
 import sys
 
+import nbformat
 import pytest
 
 from reglib import cli
@@ -36,6 +37,10 @@ def test_equal_runs_are_identical_and_text_is_not_code(demo, tmp_path, monkeypat
     spec = {"argv": [sys.executable, "-c", "raise SystemExit"], "display_name": "", "language": ""}
     (kernel / "kernel.json").write_text(json.dumps(spec))
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    startup = tmp_path / "ipython" / "profile_default" / "startup"  # nor their profile
+    startup.mkdir(parents=True)
+    (startup / "mine.py").write_text("print = None")
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     text = "-\"; 1/0 #\\ {é} '\n=1+1"
     assert demo("-p", "text", text) == 0
     first = contents(tmp_path / "out")
@@ -68,4 +73,46 @@ def test_reproduce_skips_a_notebook_without_data(
     write_notebook(tmp_path / "notebooks" / "big.ipynb", "n = 1", load)
     assert cli.main(["reproduce", "--out", "out"]) == 0
     assert sorted(contents(tmp_path / "out")) == ["demo.ipynb", "result.csv"]
-    assert "skipped big: madelon_train.data is not in the cache" in capfd.readouterr().err
+    out, err = capfd.readouterr()
+    assert "skipped big: madelon_train.data is not in the cache" in err
+    assert out.splitlines()[-1].startswith("Skipped for want of data: big.")
+
+
+STORY = """import warnings
+warnings.warn("Before the style.")
+from reglib import report
+report.use_style()
+report.say("Skipped 2 lines.", "Column \\x1b[2Ja")
+print("Not for the terminal.")
+warnings.warn("Doubtful.\\nSet n.")"""
+
+
+@pytest.mark.parametrize("fail", ["false", "true"])
+def test_the_terminal_tells_the_story(demo, tmp_path, write_notebook, capfd, fail):
+    end = 'warnings.warn("Doubtful.\\nSet n.")\nif fail:\n    raise ValueError("No such column.")'
+    write_notebook(tmp_path / "notebooks" / "demo.ipynb", "fail = False", STORY, end)
+    code = demo("-p", "fail", fail)
+    out, err = capfd.readouterr()
+    assert out.startswith("Skipped 2 lines.\nColumn \ufffd[2Ja\n") and "Not for" not in out
+    warned = "reglib: warning: Before the style.\nreglib: warning: Doubtful. Set n.\n"
+    if fail == "true":
+        assert (code, err) == (cli.BAD_INPUT, f"{warned}reglib: No such column.\n")
+    else:
+        assert (code, err) == (0, warned)
+        outputs = nbformat.read(tmp_path / "out" / "demo.ipynb", 4).cells[2].outputs
+        shown = "".join(output.text for output in outputs if output.get("name") == "stderr")
+        assert shown == "UserWarning: Before the style.\nUserWarning: Doubtful. Set n.\n"
+
+
+def test_a_figure_that_plots_the_same_is_left_alone(demo, tmp_path, write_notebook, monkeypatch):
+    draw = """import os, matplotlib.pyplot as plt
+from reglib import report
+plt.plot([0, float(os.environ["MIDDLE"]), 1])
+report.save_figure(plt.gcf(), "demo_line")"""
+    write_notebook(tmp_path / "notebooks" / "demo.ipynb", "n = 1", draw)
+    drawn = []
+    for middle in ("0.3", "0.3008", "0.31"):
+        monkeypatch.setenv("MIDDLE", middle)
+        assert demo() == 0
+        drawn.append(contents(tmp_path / "out" / "figures"))
+    assert drawn[0] == drawn[1] != drawn[2]

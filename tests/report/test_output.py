@@ -1,5 +1,10 @@
+import warnings
+from pathlib import Path
+
 import matplotlib
 import matplotlib.pyplot as plt
+import pytest
+from matplotlib import font_manager
 
 from reglib import report
 from reglib.report.output import table_bundle
@@ -24,3 +29,27 @@ def test_a_users_settings_do_not_change_a_figure(tmp_path, monkeypatch):
             report.save_figure(figure, name)
     plain, custom = (tmp_path / "figures" / f"{name}.png" for name in ("plain", "custom"))
     assert plain.read_bytes() == custom.read_bytes()
+
+
+def save_heading(heading):
+    figure, ax = plt.subplots(figsize=(2, 1))
+    ax.barh([heading], [1])
+    report.save_figure(figure, "heading")
+    return figure
+
+
+def test_an_installed_font_draws_what_the_default_lacks(tmp_path, monkeypatch):
+    monkeypatch.setenv("REGLIB_OUT", str(tmp_path))
+    fonts = Path(matplotlib.get_data_path()).glob("fonts/ttf/STIXGeneral*")
+    monkeypatch.setattr(font_manager, "findSystemFonts", lambda: [str(file) for file in fonts])
+    with warnings.catch_warnings(action="error"):
+        figure = save_heading("a \N{HIRAGANA LETTER NO}")
+        figure.draw_without_rendering()  # matplotlib warns of any glyph that it lacks
+
+
+def test_characters_that_no_font_has_get_one_note(tmp_path, monkeypatch):
+    monkeypatch.setenv("REGLIB_OUT", str(tmp_path))
+    monkeypatch.setattr(font_manager, "findSystemFonts", list)
+    with pytest.warns(UserWarning, match="No installed font has 上売") as caught:
+        save_heading("売上")
+    assert len(caught) == 1
