@@ -8,6 +8,7 @@ A *block* is such a problem in triangular form, the sum over i of d_i (u_i . c -
 lower triangular. Its row i holds u_i, with d_i in place of the diagonal, and then z_i.
 
 Here the dual and its bounds are (k - 1)! times the problem's, and the jumps (k - 1)! times smaller.
+docs/methods.md derives each function, and works a small case through.
 """
 
 from collections.abc import Callable
@@ -43,6 +44,21 @@ class Problem(NamedTuple):
     order: tuple[int, ...]  # only its length counts: each order compiles to unrolled code
 
 
+class Chain(NamedTuple):
+    """The segments, with room for more. Each array has a fixed number of entries for a segment."""
+
+    edges: Array  # segment s owns the points edges[s] to edges[s + 1] - 1
+    bounds: Array  # the dual at the knot that starts it, which is row edges[s] - 1
+    jumps: Array  # that knot's jump, as far as the ratio test has let it move
+    slots: Array  # which of `blocks` is its own; complemented while that is still to be computed
+    blocks: Array  # k (k + 1) each: the squared error of a segment's own points
+    factors: Array  # k (k + 1) each: that, with the least cost of all the segments to its right
+    pulls: Array  # k each: the linear term that goes with its factor
+    coefs: Array  # k each: its Newton coefficients
+    ratios: Array  # the share of the way to the new fit at which its jump crosses zero
+    steps: Array  # the least of those within reach
+
+
 @compiled_in
 def _scratch(_context: Any) -> Any:
     """Room for one block on the stack, which the compiler turns into registers."""
@@ -68,6 +84,12 @@ def _data(problem: Problem) -> Any:
     """Pointers to y, t and w; whether the times and weights are plain; and the order."""
     y, t, w = _pointer(problem.y), _pointer(problem.t), _pointer(problem.w)
     return y, t, w, not len(problem.t), problem.order
+
+
+@inlined
+def _solved(chain: Chain) -> Any:
+    """Pointers to the factors, their linear terms, and the coefficients."""
+    return _pointer(chain.factors), _pointer(chain.pulls), _pointer(chain.coefs)
 
 
 @inlined
@@ -103,7 +125,7 @@ def _summarise(data: Any, first: int, stop: int, out: Pointer, at: int) -> None:
     for i in range(k * (k + 1)):
         block[i] = 0.0
     sound = stop - first > k
-    if sound:
+    if sound:  # sum the normal equations, and factor them
         for p in range(first, stop):
             row[0], row[k] = 1.0, y[p]
             for i in range(k - 1):
@@ -156,10 +178,11 @@ def _transfer(shift: Pointer, t: Pointer, plain: bool, first: int, stop: int, k:
 
 
 @inlined
-def _eliminate(data: Any, chain: Any, count: int) -> None:
+def _eliminate(data: Any, chain: Chain, count: int) -> None:
     """From right to left, reduce all that follows each knot to a block and a linear term."""
     _, t, _, plain, order = data
-    edges, bounds, slots, blocks, factors, pulls, _ = chain
+    edges, bounds, slots = _pointer(chain.edges), _pointer(chain.bounds), _pointer(chain.slots)
+    blocks, (factors, pulls, _) = _pointer(chain.blocks), _solved(chain)
     k = len(order)
     size = k * (k + 1)
     block, after, shift, row, pull = _scratch(), _scratch(), _scratch(), _scratch(), _scratch()
@@ -171,7 +194,7 @@ def _eliminate(data: Any, chain: Any, count: int) -> None:
                 pull[i] = 0.0
         else:
             _transfer(shift, t, plain, edges[s], edges[s + 1], k)
-            for step in range(k - 1):
+            for step in range(k - 1):  # the next factor's rows, in this segment's coefficients
                 i = k - 2 - step
                 for j in range(k):
                     row[j] = shift[i * k + j]
@@ -187,6 +210,7 @@ def _eliminate(data: Any, chain: Any, count: int) -> None:
                     if m < j:
                         pull[j] += pull[m] * shift[m * k + j]
         pull[k - 1] += bounds[s] - bounds[s + 1]
+        # Minimise over the top coefficient, which the knot has freed.
         block[size - 1] -= pull[k - 1] / block[size - 2]
         for i in range(k - 1):
             pull[i] -= pull[k - 1] * block[size - k - 1 + i]
@@ -196,14 +220,14 @@ def _eliminate(data: Any, chain: Any, count: int) -> None:
 
 
 @inlined
-def _substitute(data: Any, chain: Any, count: int) -> None:
+def _substitute(data: Any, chain: Chain, count: int) -> None:
     """From left to right, find each segment's coefficients."""
     _, t, _, plain, order = data
-    edges, _, _, _, factors, pulls, coefs = chain
+    edges, (factors, pulls, coefs) = _pointer(chain.edges), _solved(chain)
     k = len(order)
     size = k * (k + 1)
     c, shift = _scratch(), _scratch()
-    for i in range(k - 1):
+    for i in range(k - 1):  # nothing hands the first segment its lower coefficients: solve for them
         c[i] = pulls[i]
     for i in range(k - 2, -1, -1):
         for j in range(i):
@@ -227,22 +251,19 @@ def _substitute(data: Any, chain: Any, count: int) -> None:
 
 
 @jit
-def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> tuple[int, bool]:
+def fit(problem: Problem, chain: Chain, count: int, reach: int) -> tuple[int, bool]:
     """Fit `count` segments, dropping knots until every jump has its bound's sign.
 
-    `knots` and `work` are the arrays of `knots.Knots`, and are updated. A knot is dropped
-    when its jump is the first, within `reach` knots, to cross zero on the way from its last value.
-    With `reach` 0 none is. Returns the number of segments left, and whether the work is done: a
-    long job is broken off, for Python to see any Ctrl-C.
+    A knot is dropped when its jump is the first, within `reach` knots, to cross zero on the way
+    from its last value. With `reach` 0 none is. Returns the number of segments left, and whether
+    the work is done: a long job is broken off, for Python to see any Ctrl-C.
     """
     k = len(problem.order)
     size = k * (k + 1)
     data = _data(problem)
-    edges, bounds = _pointer(knots[0]), _pointer(knots[1])
-    jumps, slots = _pointer(knots[2]), _pointer(knots[3])
-    blocks, factors, pulls = _pointer(work[0]), _pointer(work[1]), _pointer(work[2])
-    coefs, ratios, steps = _pointer(work[3]), _pointer(work[4]), _pointer(work[5])
-    chain = edges, bounds, slots, blocks, factors, pulls, coefs
+    edges, bounds, slots = _pointer(chain.edges), _pointer(chain.bounds), _pointer(chain.slots)
+    jumps, ratios, steps = _pointer(chain.jumps), _pointer(chain.ratios), _pointer(chain.steps)
+    blocks, coefs = _pointer(chain.blocks), _pointer(chain.coefs)
     spent = 0
     while True:
         for s in range(count):
@@ -252,7 +273,7 @@ def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> tupl
             steps[s] = 1.0
         _eliminate(data, chain, count)
         _substitute(data, chain, count)
-        first = 2.0
+        first = 2.0  # as a ratio, 2 stands for "never"
         for s in range(1, count):
             jump = coefs[s * k + k - 1] - coefs[s * k - 1]
             ratios[s] = 2.0
@@ -265,7 +286,7 @@ def fit(problem: Problem, knots: Any, work: Any, count: int, reach: int) -> tupl
         kept = 1
         for s in range(1, count):
             step = steps[s] if reach < count else min(first, 1.0)
-            if ratios[s] <= step:
+            if ratios[s] <= step:  # drop the knot: the segment before grows, and needs a new block
                 if slots[kept - 1] >= 0:
                     slots[kept - 1] = ~slots[kept - 1]
             else:
@@ -324,21 +345,14 @@ def _advance(data: Any, mu: Pointer, c: Pointer, first: int, p: int, last: int) 
 
 
 @jit
-def scan(problem: Problem, knots: Any, work: Any, count: int, found: Array, signed: Array) -> int:
+def scan(problem: Problem, chain: Chain, count: int, found: Array, signed: Array) -> int:
     """Find the worst row in each run of duals beyond their bound, from right to left.
 
     Writes row + 1 to `found` and the bound to `signed`, while there is room, and returns how many.
     """
     k, last, lam = len(problem.order), len(problem.y) - 1, problem.lam
-    y, t, w, caps = (
-        _pointer(problem.y),
-        _pointer(problem.t),
-        _pointer(problem.w),
-        _pointer(problem.caps),
-    )
-    plain = not len(problem.t)
-    edges, bounds = _pointer(knots[0]), _pointer(knots[1])
-    solved = _pointer(work[1]), _pointer(work[2]), _pointer(work[3])
+    (y, t, w, plain, _), caps = _data(problem), _pointer(problem.caps)
+    edges, bounds, solved = _pointer(chain.edges), _pointer(chain.bounds), _solved(chain)
     mu, c = _scratch(), _scratch()
     total = 0
     for s in range(count - 1, -1, -1):
@@ -373,12 +387,11 @@ def scan(problem: Problem, knots: Any, work: Any, count: int, found: Array, sign
 
 
 @jit
-def evaluate(problem: Problem, knots: Any, work: Any, count: int, x: Array, nu: Array) -> None:
+def evaluate(problem: Problem, chain: Chain, count: int, x: Array, nu: Array) -> None:
     """Write the fit to `x`, and row j's dual to nu[j + 1], as summed across its segment."""
     k, last = len(problem.order), len(problem.y) - 1
     data = _data(problem)
-    edges, bounds = _pointer(knots[0]), _pointer(knots[1])
-    solved = _pointer(work[1]), _pointer(work[2]), _pointer(work[3])
+    edges, bounds, solved = _pointer(chain.edges), _pointer(chain.bounds), _solved(chain)
     fitted, dual = _pointer(x), _pointer(nu)
     mu, c = _scratch(), _scratch()
     for s in range(count - 1, -1, -1):

@@ -4,58 +4,47 @@ import numpy as np
 
 from reglib._jit import jit
 from reglib.trend._exact import kernels
-from reglib.trend._exact.kernels import Array, Problem
+from reglib.trend._exact.kernels import Array, Chain, Problem
 
 #: Rounds after which the ratio test looks twice as far, whether or not a cycle has been seen.
 PATIENCE = 30
 
 
 class Knots:
-    """The segments of a series, with room to grow.
-
-    Segment s owns the points from ``edges[s]`` to ``edges[s + 1]``, and starts with a knot at row
-    ``edges[s] - 1`` whose dual is ``bounds[s]`` and whose jump is ``jumps[s]``. Its block is number
-    ``slots[s]``, complemented while it is still to be computed.
-    """
+    """The first `count` segments of a `chain`, which grows as knots are added."""
 
     def __init__(self, problem: Problem, rows: Array, bounds: Array, jumps: Array) -> None:
         self.problem, self.count = problem, len(rows) + 1
-        self._allocate()
-        edges, duals, held, slots = self._knots
-        inner = slice(1, self.count)
-        edges[0], edges[inner], edges[self.count] = 0, rows + 1, len(problem.y)
-        duals[inner], held[inner] = bounds, jumps
-        slots[: self.count] = ~np.arange(self.count)
+        chain, inner = self._allocate(), slice(1, self.count)
+        chain.edges[inner], chain.edges[self.count] = rows + 1, len(problem.y)
+        chain.bounds[inner], chain.jumps[inner] = bounds, jumps
+        chain.slots[: self.count] = ~np.arange(self.count)
 
-    def _allocate(self) -> None:
+    def _allocate(self) -> Chain:
         k = len(self.problem.order)
         room = min(self.count + self.count // 2 + 1024, len(self.problem.y)) + 1
-        self._knots = (
-            np.zeros(room, np.int64),
-            np.zeros(room),
-            np.zeros(room),
-            np.zeros(room, np.int64),
+        self.chain = Chain(
+            *(np.zeros(room, kind) for kind in (np.int64, float, float, np.int64)),
+            *(np.empty(room * size) for size in (k * (k + 1), k * (k + 1), k, k, 1, 1)),
         )
-        # Blocks, factors, linear terms, coefficients, and two arrays for the ratio test.
-        self._work = tuple(np.empty(room * size) for size in (k * (k + 1), k * (k + 1), k, k, 1, 1))
         self._found, self._signed = np.empty(room, np.int64), np.empty(room)
+        return self.chain
 
     def jumps(self) -> tuple[Array, Array]:
         """The knots' rows and jumps."""
-        edges, _, jumps, _ = (array[1 : self.count] for array in self._knots)
-        return edges - 1, jumps
+        return self.chain.edges[1 : self.count] - 1, self.chain.jumps[1 : self.count]
 
     def fit(self, reach: int = 0) -> None:
         """Solve for the trend. With a `reach`, drop knots until no jump has the wrong sign."""
         done = False
         while not done:
-            self.count, done = kernels.fit(self.problem, self._knots, self._work, self.count, reach)
+            self.count, done = kernels.fit(self.problem, self.chain, self.count, reach)
 
     def evaluate(self) -> tuple[Array, Array]:
         """The trend and the dual."""
         n, k = len(self.problem.y), len(self.problem.order)
         x, nu = np.empty(n), np.empty(n)
-        kernels.evaluate(self.problem, self._knots, self._work, self.count, x, nu)
+        kernels.evaluate(self.problem, self.chain, self.count, x, nu)
         return x, nu[1 : n - k + 1]
 
     def settle(self, max_iter: float) -> tuple[int, bool]:
@@ -69,12 +58,10 @@ class Knots:
         while True:
             self.fit(reach)
             rounds += 1
-            new = kernels.scan(
-                self.problem, self._knots, self._work, self.count, self._found, self._signed
-            )
+            new = kernels.scan(self.problem, self.chain, self.count, self._found, self._signed)
             if new == 0 or rounds >= max_iter:
                 return rounds, new == 0
-            key = _fingerprint(self._knots[0], self._knots[1], self.count)
+            key = _fingerprint(self.chain.edges, self.chain.bounds, self.count)
             if key in seen and reach >= len(self.problem.y):
                 return rounds, True
             if reach < len(self.problem.y) and (key in seen or rounds % PATIENCE == 0):
@@ -87,11 +74,9 @@ class Knots:
         found, signed, count = self._found, self._signed, self.count
         self.count += new
         if self.count >= len(found):
-            before = (*self._knots, self._work[0])
-            self._allocate()
-            for old, array in zip(before, (*self._knots, self._work[0]), strict=True):
+            for old, array in zip(self.chain[:5], self._allocate(), strict=False):  # to the blocks
                 array[: len(old)] = old
-        _insert(*self._knots, count, found[:new], signed)
+        _insert(*self.chain[:4], count, found[:new], signed)
 
 
 @jit

@@ -1,4 +1,4 @@
-"""Order 1 by dynamic programming, in time linear in n at any λ (Johnson, 2013).
+"""Order 1 by dynamic programming, in time linear in n at any λ: Johnson's algorithm.
 
 Let f_i(v) be the least cost of the points up to i, with x_i = v. Its derivative is increasing and
 piecewise linear. Passing the penalty on row i clips that derivative to ± the row's bound, and the
