@@ -61,10 +61,11 @@ help: ## list the targets
 test: $(ENV) ## run pytest, the doctests, and nbval against the committed notebooks
 	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadscope notebooks tests reglib
 
-lint: $(ENV) ## run ruff on all code and notebooks, and mypy on the source
+lint: $(ENV) ## run ruff on all code and notebooks, mypy on the source, and the workflow's schema
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
 
 lab: $(ENV) ## open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks

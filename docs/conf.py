@@ -38,6 +38,7 @@ autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
 maximum_signature_line_length = 100
 napoleon_custom_sections = [("Attributes", "params_style")]  # an entry may name several
+napoleon_attr_annotations = False
 napoleon_use_param = False
 
 html_theme = "furo"
@@ -46,3 +47,4 @@ html_static_path = ["_site/static"]
 html_css_files = ["site.css"]
 html_show_copyright = False
 html_copy_source = False
+html_show_search_summary = False  # a page opened from the disk may not fetch another

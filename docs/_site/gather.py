@@ -11,6 +11,7 @@ import shutil
 from pathlib import Path
 from urllib.parse import unquote
 
+from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.util import logging
@@ -29,6 +30,15 @@ CODE = re.compile(r"(^```.*?^```|`[^`\n]*`|\$\$.*?\$\$|\$[^$\n]*\$)", re.DOTALL 
 def setup(app: Sphinx) -> None:
     app.add_config_value("executed", "", "env")  # the folder of fresh runs, if any are to be used
     app.connect("config-inited", gather)
+    app.connect("doctree-read", keep_tags)
+
+
+def keep_tags(app: Sphinx, document: nodes.document) -> None:
+    """Sphinx puts an equation of several lines in a split, where MathJax refuses its number."""
+    for equation in document.findall(nodes.math_block):
+        if r"\tag" in (tex := equation.astext()) and not equation.get("nowrap"):
+            equation.update_all_atts({"nowrap": True, "no-wrap": True})
+            equation[:] = [nodes.Text(rf"\[{tex}\]")]
 
 
 def gather(app: Sphinx, config: Config) -> None:
@@ -54,6 +64,7 @@ def gather(app: Sphinx, config: Config) -> None:
         write(site / name, json.dumps(notebook))
     order = sorted(cards, key=place)
     write(site / "gallery.txt", "{.gallery}\n" + "".join(cards[stem] for stem in order))
+    shutil.copy(Path(__file__).with_name("reglib.rst"), site)
     for module in (f"reglib.{name}" for name in MODULES):
         rule = "=" * len(module)
         write(site / f"{module}.rst", f"{module}\n{rule}\n\n.. automodule:: {module}\n")

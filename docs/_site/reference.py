@@ -23,7 +23,7 @@ def as_written(
     """A function's annotations by their own short names. A result is never built by its user."""
     if inspect.isclass(obj) and issubclass(obj, Result):
         return "", ""
-    if not inspect.isfunction(obj):
+    if not inspect.isfunction(obj) or not obj.__module__.startswith("reglib"):
         return None
     function = ast.parse(textwrap.dedent(inspect.getsource(obj))).body[0]
     arguments = re.sub(r"^self(, |$)", "", ast.unparse(function.args))
