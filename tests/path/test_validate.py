@@ -69,7 +69,11 @@ def test_both_fits_are_those_of_the_rule():
     )
     whole = path.solve(X, LABELS, weights=WEIGHTS)
     np.testing.assert_array_equal(cv.lams, whole.lams)
-    np.testing.assert_array_equal([cv.fit.coef, cv.fit_min.coef], whole.coefs[[chosen, best]])
+    for fit, q in (cv.fit, chosen), (cv.fit_min, best):
+        np.testing.assert_allclose(fit.coef, whole.coefs[q], atol=1e-6)
+        assert (
+            path.kkt_residual(X, LABELS, fit.coef, fit.intercept, fit.lam, weights=WEIGHTS) < 1e-8
+        )
 
 
 @pytest.mark.parametrize("exposure", [1, 100, 1e4])
@@ -100,6 +104,13 @@ def test_nor_do_the_units_of_y_or_a_small_l1_ratio(ratio, unit):
     X, y = load_diabetes(return_X_y=True)
     cv = path.cross_validate(X, y * unit, loss="squared", penalty="elastic_net", l1_ratio=ratio)
     assert metrics.r2_score(y * unit, cv.fit.predict(X)) > 0.45
+
+
+def test_a_wide_elastic_net_warns_when_the_units_of_y_make_it_a_ridge():
+    options = {"loss": "squared", "penalty": "elastic_net", "folds": 2}
+    assert not path.cross_validate(X[:20], Y[:20], **options).fit.coef.all()
+    with pytest.warns(DoubtWarning, match="Divide y"):
+        assert path.cross_validate(X[:20], 1e4 * Y[:20], **options).fit_min.coef.all()
 
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
@@ -187,9 +198,13 @@ def test_threads_sparse_input_and_empty_rows_change_nothing():
     expected = path.cross_validate(thin, LABELS, folds=FOLDS)
     found = path.cross_validate(thin, LABELS, folds=FOLDS, n_jobs=2)
     np.testing.assert_array_equal(found.errors, expected.errors)
-    twice = sparse.csr_array(np.vstack([thin, 9 * thin])), np.append(LABELS, LABELS[::-1])
+    twice = (
+        sparse.csr_array(np.insert(np.vstack([thin, 9 * thin]), 1, 0, axis=1)),
+        np.append(LABELS, LABELS[::-1]),
+    )
     found = path.cross_validate(*twice, folds=[*FOLDS, *FOLDS + 1], weights=np.arange(240) < 120)
     np.testing.assert_allclose(found.errors, expected.errors, rtol=1e-5)
+    np.testing.assert_allclose(found.fit.coef, np.insert(expected.fit.coef, 1, 0), atol=1e-8)
 
 
 def test_a_fold_with_one_class_to_fit_is_left_out_with_a_warning():
@@ -241,6 +256,7 @@ def test_assess_judges_on_rows_that_did_not_choose_lambda():
         ({"groups": ["a", np.nan] * 60}, "missing"),
         ({"groups": pd.Series(["a", None] * 60, dtype="category")}, "missing"),
         ({"times": np.where(Y > 0, np.nan, Y)}, "missing"),
+        ({"times": ["Jan", "Feb"] * 60}, "holds text"),
         ({"times": np.ones(120)}, "No fold"),
         ({"y": Y, "loss": "squared", "measure": "auc"}, "measure is 'auc'"),
         ({"y": ["yes", np.nan] * 60}, "missing labels"),
