@@ -35,6 +35,7 @@ class Newton:
         self.problem, size = problem, problem.A.shape[1]
         self.theta, self.n_steps = np.zeros(size), 0
         self.theta[0] = problem.start
+        self._selects = bool(problem.l1.any())
         self._entry = np.inf  # no column outside the working set would enter above this λ
         self._history: list[tuple[float, Array, Array]] = []
         self._work_on(np.flatnonzero(problem.free))
@@ -61,7 +62,7 @@ class Newton:
 
     def _top(self, pull: Array, norms: Array) -> float:
         problem, penalised = self.problem, ~self.problem.free
-        if problem.l1.any():
+        if self._selects:
             return float((pull[penalised] / problem.l1[penalised]).max())
         curvature = problem.curvature(self._point.eta).mean()
         return float(10 * curvature * (norms[penalised] ** 2 / problem.l2[penalised]).sum())
@@ -98,7 +99,7 @@ class Newton:
         if lam == 0:
             every = np.ones_like(problem.free)
             problem.refuse_unbounded(self._point.eta, every, "Use a λ above 0.")
-        elif lam <= self.lam_max or not problem.l1.any():
+        elif lam <= self.lam_max or not self._selects:
             at = math.log(lam)
             earlier = [past for past in self._history[1 - self._depth :] if past[0] > at + 1e-4]
             self._history = [*earlier, (at, self.theta.copy(), self.gradient)]
@@ -132,7 +133,7 @@ class Newton:
         problem, (n, size) = self.problem, self.problem.A.shape
         if self._set.size == size:
             return False
-        if lam == 0 or not problem.l1.any() or size <= min(n / 4, 300):
+        if lam == 0 or not self._selects or size <= min(n / 4, 300):
             self._work_on(np.arange(size))
             return True
         if self._entry <= needed:
@@ -193,13 +194,10 @@ class Newton:
         logs = [entry[0] for entry in self._history]
         if len(logs) < 2 or not 0 < logs[-1] - math.log(lam or np.inf) < 3 * (logs[-2] - logs[-1]):
             return
-        theta, gradient, at = np.zeros(self._set.size), np.zeros(self._set.size), math.log(lam)
-        for own, thetas, gradients in self._history:
-            share = 1.0
-            for other in logs:
-                share *= 1.0 if other == own else (at - other) / (own - other)
-            theta += share * thetas[self._set]
-            gradient += share * gradients[self._set]
+        at = math.log(lam)
+        shares = [math.prod((at - b) / (a - b) for b in logs if b != a) for a in logs]
+        theta = np.dot(shares, [past[1][self._set] for past in self._history])
+        gradient = np.dot(shares, [past[2][self._set] for past in self._history])
         error = self._error(self._point, lam)
         if error > target:
             trial = self._evaluate(
