@@ -189,9 +189,8 @@ def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[A
 
 def as_offset(offset: ArrayLike, n: int) -> Array:
     """An offset for each of `n` rows, from as many numbers or from one."""
-    return _checks.vector(
-        [offset] * n if np.ndim(offset) == 0 else offset, "offset", length=n
-    ).copy()
+    values = np.full(n, offset) if np.ndim(offset) == 0 else offset
+    return _checks.vector(values, "offset", length=n).copy()
 
 
 def _spread(variances: Array, means: Array, rounding: Any) -> Array:
