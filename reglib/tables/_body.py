@@ -14,6 +14,9 @@ from reglib.tables import _values as values
 from reglib.tables._rows import Rows
 from reglib.tables._values import MISSING, NUMBERS, Cells, listed
 
+#: Numbers that pandas can read, by decimal mark.
+_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
+
 
 @dataclass(frozen=True)
 class Options:
@@ -74,6 +77,8 @@ def _parse(
     point = decimal or ("," if commas else ".")
     worded = {j for j, cells in enumerate(seen) if not all(map(_PLAIN[point].fullmatch, cells))}
     worded |= set(np.flatnonzero(rows.zeros[:width] > rows.start[body[0]]).tolist())
+    if point == rows.separator:
+        worded = set(range(width))
     if options.date_format:
         dated = _by_format([min(cells, default="") for cells in seen], options.date_format).notna()
         worded |= {j for j, cells in enumerate(seen) if dated[j] or not cells}
@@ -114,9 +119,6 @@ def _parse(
     return columns, shown, marks
 
 
-_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
-
-
 def _read_csv(
     data: bytes, separator: str, wanted: Any, texts: set[int], gaps: list[str], decimal: str
 ) -> dict[int, np.ndarray]:
@@ -124,7 +126,13 @@ def _read_csv(
 
     # Before pandas 3.1, only the slower converter rounds correctly.
     version = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
-    exact = {"float_precision": "round_trip"} if version < (3, 1) else {}
+    options: dict[str, Any] = {"float_precision": "round_trip"} if version < (3, 1) else {}
+    if len(texts) == len(wanted):
+        options["dtype"] = object
+    elif len(wanted) > 1000:  # where a dict of dtypes would double pandas' time
+        options["converters"] = dict.fromkeys(map(str, texts), str)
+    else:
+        options["dtype"] = dict.fromkeys(map(str, texts), object)
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
             frame = pd.read_csv(
@@ -132,16 +140,13 @@ def _read_csv(
                 sep=r"\s+" if separator == " " else separator,
                 usecols=list(wanted),
                 index_col=False,
-                dtype=object
-                if len(texts) == len(wanted)
-                else dict.fromkeys(map(str, texts), object),
                 na_filter=bool(gaps),
                 na_values=gaps,
                 keep_default_na=False,
                 decimal="." if decimal == separator else decimal,
                 skipinitialspace=True,
                 skip_blank_lines=False,
-                **exact,
+                **options,
             )
     except pd.errors.ParserError as error:
         raise (MemoryError if "memory" in str(error) else ValueError)(str(error)) from None
@@ -154,9 +159,7 @@ def _is_settled(column: Any, doubt_gaps: Any) -> bool:
         return True
     if column.dtype != np.float64 or (doubt_gaps and np.isnan(column).all()):
         return False
-    return not (np.abs(column) >= 2**53).any() or bool(
-        (column != np.trunc(column))[~np.isnan(column)].any()
-    )
+    return not (np.abs(column) >= 2**53).any() or (np.modf(np.abs(column))[0] > 0).any()
 
 
 def _has_content(column: Any) -> bool:

@@ -54,7 +54,10 @@ def as_matrix(
     apart, else to the row number. `where` keeps some of the rows, as in `as_series`.
     """
     table, notes, fixed = select(table, where, exclude)
-    labels = _row_labels(table, fixed) if labels is None else find_column(table, labels)
+    chosen = labels is None
+    labels = _row_labels(table, fixed) if chosen else find_column(table, labels)
+    if chosen and labels is not None and is_number(table[labels]):
+        notes.append(f"{labels!r} names the rows, and is left out of the matrix (see labels).")
     matrix = _complete(_features(table, [labels, *fixed], False, notes), notes)
     if labels is None:
         matrix.index = (matrix.index + 1).rename("row")
@@ -124,12 +127,11 @@ def conditions(table: pd.DataFrame, where: Where) -> dict[Hashable, list[Any]]:
             several = isinstance(value, Iterable) and not isinstance(value, str)
             found[part(table, name).name] = list(value) if several else [value]
     elif isinstance(where, str):
-        # A comma or a semicolon starts another condition only if a name and "=" follow it.
-        for condition in re.split(r";(?=[^;=]+=)|,(?=[^,;=]+=)", where) if where.strip() else []:
-            name, equals, value = condition.partition("=")
-            if not equals:
-                raise ValueError(f"where is {where!r}. Write it as column=value.")
-            found.setdefault(part(table, name).name, []).append(value.lstrip("=").strip())
+        if where.strip() and "=" not in where:
+            raise ValueError(f"where is {where!r}. Write it as column=value.")
+        # A semicolon or a comma starts another condition only if a name and "=" follow it.
+        for name, value in re.findall(r"([^=]+)=+(.*?)(?:;(?=[^;=]+=)|,(?=[^,;=]+=)|$)", where):
+            found.setdefault(part(table, name.strip()).name, []).append(value.strip())
     if not (where is None or isinstance(where, Mapping | str)) or not all(found.values()):
         raise ValueError(f"where is {where!r}. Pass {{column: value}}, or text like column=value.")
     return found
@@ -137,17 +139,25 @@ def conditions(table: pd.DataFrame, where: Where) -> dict[Hashable, list[Any]]:
 
 def part(table: pd.DataFrame, name: Hashable) -> pd.Series:
     """A column; or one part of a first column that packs several, as in "unit,geo"."""
-    packed = [key(word.partition("\\")[0]) for word in str(table.columns[0]).split(",")]
-    if packed[1:] and key(name) in packed and key(name) not in map(key, table.columns):
+    if key(name) in (names := packed(table)) and key(name) not in map(key, table.columns):
         cells = table.iloc[:, 0].astype(str).str.split(",")
-        return cells.str[packed.index(key(name))].rename(key(name))
+        return cells.str[names.index(key(name))].rename(key(name))
     return table[find_column(table, name)]
+
+
+def packed(table: pd.DataFrame) -> list[str]:
+    """The names of the parts of a first column whose cells have as many commas as its name."""
+    names = [key(word.partition("\\")[0]) for word in str(table.columns[0]).split(",")]
+    even = names[1:] and (table.iloc[:, 0].astype(str).str.count(",") == len(names) - 1).all()
+    return names if even else []
 
 
 def _equal(column: pd.Series, value: Any) -> np.ndarray:
     """Where `column` is `value`, be that typed as text or in another case."""
     import pandas as pd
 
+    if value in (None, "") and column.isna().any():
+        return column.isna().to_numpy()
     levels = column.dropna().unique().tolist()
     found = [level for level in levels if level == value]
     for wanted in key(value), key(value).strip("'\""):

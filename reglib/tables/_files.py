@@ -94,8 +94,9 @@ def load(
             raise ValueError(f"its format is {form}, which is not read. {_CURE}")
     data = _as_utf8(data, encoding, notes)
     if b"\0" in data:
-        raise ValueError(f"this {PurePath(name).suffix} file is neither text nor xlsx. {_CURE}")
-    while b"\r\n" in data:
+        line = data.count(b"\n", 0, data.index(0)) + 1
+        raise ValueError(f"{name!r} is neither text nor xlsx: line {line} has a zero byte. {_CURE}")
+    while b"\r" in data and b"\r\n" in data:  # one byte is found far sooner than two
         data = data.replace(b"\r\n", b"\n")
     while data.startswith(codecs.BOM_UTF8):
         data = data[3:]

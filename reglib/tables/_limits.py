@@ -15,5 +15,5 @@ def check(size: int = 0, cells: int = 0, *, memory: float = 0, how: str = "") ->
                 "Load it with pandas yourself."
             )
     held = f"{cells:,} cells" if cells else f"{size:,} bytes"
-    # A quarter of the memory is left for Python and its libraries.
-    _checks.fits_in_memory(memory / 0.75, f"reading its {held}{how}", "Pass a part of the file.")
+    # The estimates are rough, so they get a margin.
+    _checks.fits_in_memory(1.25 * memory, f"reading its {held}{how}", "Pass a part of the file.")

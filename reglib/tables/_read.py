@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reglib import _checks
-from reglib.tables import _body, _files, _formats, _limits
-from reglib.tables._layout import Layout
+from reglib.tables import _body, _files, _formats, _layout, _limits
+from reglib.tables._profile import Profile
 from reglib.tables._rows import Rows, delimited, joined
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ def _read(
             return _libsvm(data, options, notes)
     rows = Rows(data, None) if workbook else Rows(*delimited(data, delimiter))
     del data
-    names, body = Layout(rows, options.missing, notes).split(header)
+    names, body = _layout.split(Profile(rows, options.missing, notes), header)
     return _body.read(rows, body, names, options, notes)
 
 

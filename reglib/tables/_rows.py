@@ -6,7 +6,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,18 +23,13 @@ _CHUNK = 1 << 18
 _FILLED, _DIGIT, _LETTER, _ZERO = 1, 2, 4, 8
 
 
-class Row(NamedTuple):
-    line: int  # counted from 1, as an editor or a spreadsheet shows it
-    cells: list[str]
-
-
 class Rows:
     """The rows of a text that are not empty. `rows[i]` splits one, up to its 200th cell.
 
     `delimiter` is None for text from `joined`. These arrays have an entry for each row: `start`
-    and `stop` in `data`, `line`, `width` in cells, `used` (the width up to the last filled cell),
-    and `numbers` (cells with digits and no letter). `empty` holds the lines that were left out,
-    and `zeros`, for each column, where the last line ends in which it may have a leading zero.
+    and `stop` in `data`, `line` from 1, `width` in cells, `used` (up to the last filled cell), and
+    `numbers` (cells with digits and no letter). `empty` holds the lines that were left out, and
+    `zeros`, for each column, where the last line ends in which it may have a leading zero.
     """
 
     def __init__(self, data: bytes, delimiter: str | None) -> None:
@@ -44,12 +39,14 @@ class Rows:
             data = data.replace(delimiter.encode(), OWN.encode())
         self.data = data if data.endswith(b"\n") else data + b"\n"
         del data
-        self._split: dict[int, Row] = {}
+        self._split: dict[int, list[str]] = {}
         self._check_size()
         self.zeros = np.zeros(0, np.int32)
         parts, at, lines = [], 0, 0
         while at < len(self.data):
             end = self.data.find(b"\n", at + _CHUNK) + 1 or len(self.data)
+            if end - at > 10 * _CHUNK:  # one very long line
+                _limits.check(len(self.data), memory=30 * (end - at))
             parts.append(self._measure(at, end, lines))
             at, lines = end, lines + parts[-1].shape[1]
         start, width, used, numbers, irregular = np.concatenate(parts, axis=1)
@@ -72,20 +69,19 @@ class Rows:
     def __len__(self) -> int:
         return self.line.size
 
-    def __getitem__(self, i: int) -> Row:
+    def __getitem__(self, i: int) -> list[str]:
         if i not in self._split:
-            self._split[i] = Row(int(self.line[i]), self.cells(i)[:SEEN])
+            if len(self._split) > 1000:
+                self._split.clear()
+            self._split[i] = self.cells(i)[:SEEN]
         return self._split[i]
-
-    def between(self, start: int, stop: int) -> list[Row]:
-        return [self[i] for i in range(start, min(stop, len(self)))]
 
     def text(self, i: int) -> str:
         return self.data[self.start[i] : self.stop[i]].decode()
 
     def cells(self, i: int) -> list[str]:
         try:
-            return next(_split(io.StringIO(self.text(i)), self.separator))[1]
+            return next(_split([self.text(i)], self.separator))[1]
         except csv.Error:
             raise ValueError(f"line {self.line[i]} has too long a cell. Pass delimiter.") from None
 
@@ -116,8 +112,8 @@ class Rows:
             cells = sum(int(np.count_nonzero(blank[1:] > blank[:-1])) for blank in blanks)
         else:
             cells = data.count(self.separator.encode()) + lines
-        longest = 3000 * cells / lines + 20 * len(data) / lines
-        _limits.check(cells=cells, memory=2 * len(data) + max(70 * lines, 16 * cells) + longest)
+        columns = 3000 * cells / lines  # what pandas needs for each
+        _limits.check(cells=cells, memory=2 * len(data) + max(70 * lines, 16 * cells) + columns)
 
     def _measure(self, at: int, end: int, before: int) -> np.ndarray:
         """For each line from byte `at` to `end`: start, width, used, numbers and irregular.

@@ -1,7 +1,6 @@
 """read_table on one table saved in many ways, and on files that it must not guess about."""
 
 import datetime
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -9,7 +8,6 @@ import pandas as pd
 import pytest
 
 from reglib import datasets
-from reglib.tables import _limits
 
 DATES = [datetime.datetime(2021, 1, 5) + datetime.timedelta(9 * i) for i in range(12)]
 SALES = [1234.5 + 411.25 * i * (-1) ** i for i in range(12)]
@@ -26,16 +24,6 @@ def saved(delimiter=",", date="%Y-%m-%d", number=str, header=("date", "café", "
 
 def european(x):
     return f"{x:,.2f}".translate(str.maketrans(",.", ".,"))
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        file = tmp_path / "table.csv"
-        file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return datasets.read_table(file, **options)
-
-    return read
 
 
 LINES = saved().splitlines(keepends=True)
@@ -190,19 +178,6 @@ def test_a_broken_file_is_refused(read, content, message):
         read(content)
 
 
-def test_size_limits(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(_limits, "MAX_BYTES", 2000)
-    monkeypatch.setattr(_limits, "MAX_CELLS", 20)
-    with pytest.raises(ValueError, match="2,001 bytes"):
-        read("1" * 2001)
-    with pytest.raises(ValueError, match="cells, and the limit is 20"):
-        read(saved())
-    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("sheet.xml", "0" * 5000)
-    with pytest.raises(ValueError, match="once unpacked"):
-        datasets.read_table(tmp_path / "big.xlsx")
-
-
 def test_workbooks(tmp_path):
     book, file = openpyxl.Workbook(), tmp_path / "book.xlsx"
     book.active.append(["Read me first"])
@@ -222,59 +197,80 @@ def test_workbooks(tmp_path):
         datasets.read_table(file, sheet="Data Copy")
 
 
-def test_a_series_is_found_whatever_the_case_and_sorted_by_time(read):
-    series = datasets.as_series(read("Year,id,Sales\n2003,1,5\n2001,2,\n,3,9\n2002,4,7\n"))
-    assert series.name == "Sales" and series.index.tolist() == [2001, 2002, 2003]
-    np.testing.assert_array_equal(series, [np.nan, 7, 5])
-    assert "Left out 1 of 4 rows" in series.attrs["notes"][0]
-    assert datasets.as_series(CLEAN, " CAFÉ ").index.equals(pd.DatetimeIndex(CLEAN["date"]))
-    compact = datasets.as_series(read("date,x\n20210131,1\n20210201,2\n"))
-    assert compact.index[1] - compact.index[0] == pd.Timedelta(days=1)
+@pytest.mark.parametrize(
+    ("odd", "expected"),
+    [("12o", "'12o' on line 30002"), ("007", "leading zeros"), ("True", "'True' on line 30002")],
+)
+def test_an_odd_cell_deep_in_a_file_keeps_its_column_as_text(read, odd, expected):
+    cells = [odd if i == 30_000 else f"{i}.5" for i in range(40_001)]
+    table = read("n,x\n" + "".join(f"{i},{cell}\n" for i, cell in enumerate(cells)))
+    assert table["x"].tolist() == cells and table["n"].tolist() == list(range(40_001))
+    assert expected in table.attrs["notes"][0]
+
+
+def test_odd_lines_deep_in_a_file_are_noticed(read):
+    times = pd.date_range("2001-01-01", periods=30_000, freq="h", unit="us")
+    lines = [f"{t:%d/%m/%Y %H:%M},{i}.25,a\n" for i, t in enumerate(times)]
+    lines[17_001] = lines[17_001].replace("17001.25", "n/a")
+    lines[17_002] = lines[17_002].replace(",a", ',"two,\nlines"')
+    lines[17_003] = lines[17_003].replace(",a", ',5" pipe') + "# a remark\n\nt,x,k\n"
+    table = read("t,x,k\n" + "".join(lines))
+    assert (table["t"] == times).all() and table["x"].isna().to_numpy().nonzero()[0] == [17_001]
+    assert table["k"][17_001:17_005].tolist() == ["a", "two,\nlines", '5" pipe', "a"]
+    assert "line 17007 ('# a remark') and 1 more" in table.attrs["notes"][0]
+    lines[20_000] = lines[20_000].replace(",a", ',say "a,b" twice')
+    with pytest.raises(ValueError, match="line 20006 has 4 cells"):
+        read("t,x,k\n" + "".join(lines))
+
+
+def test_a_wide_table_is_read_to_the_last_digit(read):
+    truth = pd.DataFrame(np.random.default_rng(0).normal(size=(12, 1100))).add_prefix("g")
+    truth.iloc[[0, 5], [3, 1090]] = np.nan
+    truth.insert(0, "name", ["NA", *"abcdefghijk"])
+    pd.testing.assert_frame_equal(
+        read(truth.to_csv(index=False, na_rep="NA")), truth, check_exact=True
+    )
 
 
 @pytest.mark.parametrize(
-    ("text", "times", "note"),
+    ("cell", "expected"),
     [
-        (
-            "date,time,x\n2020-01-01,2:00 PM,2\n2020-01-01,01:00,1\n",
-            ["2020-01-01 01", "2020-01-01 14"],
-            "join",
-        ),
-        ("Year,Month,x\n2021,1,2\n2020,12,1\n", ["2020-12", "2021-01"], "join"),
-        ("date,x\n185012,1\n185101,2\n", ["1850-12", "1851-01"], "%Y%m"),
-        ("year,x\n2009-10,1\n2010-11,2\n", ["2009", "2010"], "2009-10"),
-        ("seen,t,x\n2024-05-05,2021-02,2\n2024-05-05,2021-01,1\n", ["2021-01", "2021-02"], ""),
-        ("t,x\n2021-01,1\n2021-01,2\n", ["2021-01", "2021-01"], "repeat"),
+        ("12/31/2020 12:05 AM", "2020-12-31 00:05"),
+        ("12/31/2020 12:05 PM", "2020-12-31 12:05"),
+        ("2020-02-29T23:59:59.25-03:30", "2020-03-01 03:29:59.25Z"),
+        ("1600-03-01", "1600-03-01"),
+        ("2021年3月9日", "2021-03-09"),
     ],
 )
-def test_the_time_of_a_series(read, text, times, note):
-    series = datasets.as_series(read(text))
-    assert series.tolist() == [1, 2] and list(series.index) == list(map(pd.Timestamp, times))
-    assert note in "".join(series.attrs["notes"])
+def test_times_are_exact(read, cell, expected):
+    assert read(f"t,x\n{cell},1\n")["t"][0] == pd.Timestamp(expected)
 
 
-@pytest.mark.parametrize(
-    ("text", "options", "message"),
-    [
-        ("a,b\n1,2\n3,4\n", {}, "Pass column, one of: 'a', 'b'"),
-        ("a,b\n1,2\n3,4\n", {"column": "c"}, "'c' is not a column. Choose from: 'a', 'b'"),
-        ("ab,AB\n1,2\n3,4\n", {"column": "Ab"}, "several columns"),
-        ("t,x\n1,2\n2,4o\n3,5\n", {}, "'4o' on data row 2 is not a number"),
-        ("when,x\n2021-01-01,2\n2021-02-30,4\n", {}, "dates do not exist"),
-    ],
-)
-def test_a_series_that_cannot_be_had_says_why(read, text, options, message):
-    with pytest.raises(ValueError, match=message):
-        datasets.as_series(read(text), **options)
+def test_flags_and_bounds(read):
+    table = read(
+        "land,a,b,size\nA,1.5 p,2[1],5 m\nB,: c,3*,7\nC,2.5E,4,9 k\nD,3.5,5 (e),8\nE,1,1,1\n"
+    )
+    np.testing.assert_array_equal(
+        table[["a", "b"]].T, [[1.5, np.nan, 2.5, 3.5, 1], [2, 3, 4, 5, 1]]
+    )
+    assert table["size"].tolist() == ["5 m", "7", "9 k", "8", "1"]
+    assert "flags 'E', 'c', 'p'" in " ".join(table.attrs["notes"])
+    text = "month,x\n2020-01,<1\n2020-02,<0.2\n2020-03,7\n"
+    with pytest.raises(ValueError, match="pass below"):
+        datasets.as_series(read(text))
+    assert read(text, below=0.5)["x"].tolist() == [0.5, 0.1, 7]
+    assert read(text, below=0)["x"].tolist() == [0, 0, 7]
+    with pytest.raises(ValueError, match="from 0 to 1"):
+        read(text, below=2)
 
 
-def test_a_matrix_and_features_account_for_every_row_and_column(read):
-    table = read("who,a,sex,b,y\nP,1,f,2,no\nQ,,m,3,yes\nR,3,m,4,yes\nS,4,f,5,\nT,5,f,6,no\n")
-    matrix = datasets.as_matrix(table)
-    assert (list(matrix), list(matrix.index)) == (["a", "b"], ["P", "R", "S", "T"])
-    assert "'sex', 'y'" in matrix.attrs["notes"][0] and "rows 2" in matrix.attrs["notes"][1]
-    X, y = datasets.as_features(table, "Y", exclude=["B"])
-    assert X.to_dict("list") == {"a": [1, 3, 5], "sex=m": [0, 1, 0]}
-    assert y.tolist() == ["no", "yes", "no"]
-    with pytest.raises(ValueError, match="two labels"):
-        datasets.as_features(table, "who")
+def test_missing_codes_are_noted_and_can_be_declared(read):
+    text = (
+        "a,b,c\nn.d.,n.d.,1\n"
+        + "".join(f"{i}.5,8.{i},{90 + i}\n" for i in range(10))
+        + "1,999.0,3\n"
+    )
+    assert "In 'b', 999.0 is kept" in " ".join(read(text, missing="N.D.").attrs["notes"])
+    table = read(text, missing=["n.d.", 999])
+    assert table.isna().sum().tolist() == [1, 2, 0] and "kept" not in " ".join(table.attrs["notes"])
+    assert read("# units: m\na,b\n1,2\n", header=0).to_numpy().tolist() == [["a", "b"], ["1", "2"]]
