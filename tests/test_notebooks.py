@@ -45,15 +45,18 @@ def test_plain_papermill_knows_every_parameter(stem):
     assert list(papermill.inspect_notebook(file)) == list(_notebooks._parameter_types(file))
 
 
-def test_plain_papermill_reads_false_as_false(tmp_path):
+SHOW = "print((standardize, exclude))\nimport warnings\nwarnings.warn('Doubtful.')"
+
+
+def test_plain_papermill_reads_false_as_false_and_warns_without_a_path(tmp_path):
     notebook = read("cur_your_data")
     start = next(i for i, cell in enumerate(notebook.cells) if "use_style()" in cell.source)
-    notebook.cells[start + 1 :] = [nbformat.v4.new_code_cell("print(repr((standardize, exclude)))")]
+    notebook.cells[start + 1 :] = [nbformat.v4.new_code_cell(SHOW)]
     nbformat.write(notebook, tmp_path / "in.ipynb")
     words = ["in.ipynb", "out.ipynb", "-p", "standardize", "false", "-p", "exclude", "1,2"]
     subprocess.run([sys.executable, "-m", "papermill", *words], cwd=tmp_path, check=True)
-    shown = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].text
-    assert shown == "(False, ['1', '2'])\n"
+    outputs = _runner.tidy(nbformat.read(tmp_path / "out.ipynb", 4)).cells[-1].outputs
+    assert {out.text for out in outputs} == {"(False, ['1', '2'])\n", "UserWarning: Doubtful.\n"}
 
 
 @pytest.mark.parametrize("stem", [stem for stem in _notebooks.stems() if stem != "claims"])

@@ -38,7 +38,7 @@ print(all(fit.converged for fit in fits), trend.hp_filter(y).trend.shape)
 
 def test_wheel_runs_outside_the_checkout_and_leaves_site_packages_alone(tmp_path):
     def run(*command, cwd=tmp_path):
-        variables = os.environ | {"REGLIB_DATA": str(tmp_path / "data")}
+        variables = os.environ | {"REGLIB_DATA": str(tmp_path / "data"), "PYTHONPATH": ""}
         done = subprocess.run(
             command, cwd=cwd, env=variables, capture_output=True, text=True, check=False
         )

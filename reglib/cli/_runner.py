@@ -32,8 +32,8 @@ _INPUT_ERRORS = {
 }
 #: A live widget's random name, which means nothing once its kernel has ended.
 _WIDGET = "application/vnd.jupyter.widget-view+json"
-#: A warning from before `report.use_style`, with its file and its line of source.
-_LOCATED_WARNING = re.compile(r"^.*?:\d+: (\w*Warning: .*\n)(?:  .*\n)?", re.MULTILINE)
+#: The kernel's first code, so that a warning from before `report.use_style` is short too.
+_START = "__import__('reglib.report.output').report.output.shorten_warnings()"
 
 
 def run(
@@ -92,9 +92,6 @@ def _tidy_outputs(chunks: list[NotebookNode]) -> list[NotebookNode]:
         else:
             chunk.get("data", {}).pop(_WIDGET, None)
             outputs.append(chunk)
-    for output in outputs:
-        if output.get("name") == "stderr":
-            output.text = _LOCATED_WARNING.sub(r"\1", output.text)
     return outputs
 
 
@@ -131,8 +128,9 @@ def _execute(notebook: Path, parameters: dict[str, Any], variables: dict[str, st
             inherited = {key: text for key, text in os.environ.items() if key not in PERSONAL}
             inherited["IPYTHONDIR"] = private.name
             # A kernel that is slow to shut down logs an interrupt, which is no fault.
-            quiet = [*options.get("extra_arguments", ()), "--log-level=CRITICAL"]
-            options |= {"env": inherited | variables, "extra_arguments": quiet}
+            ours = ["--log-level=CRITICAL", f"--IPKernelApp.exec_lines={_START}"]
+            arguments = [*options.get("extra_arguments", ()), *ours]
+            options |= {"env": inherited | variables, "extra_arguments": arguments}
             await super().start_kernel(**options)
 
     logging.getLogger("papermill").setLevel(logging.ERROR)

@@ -35,7 +35,7 @@ def use_style() -> None:
     from IPython import get_ipython
 
     if shell := get_ipython():
-        warnings.formatwarning = _one_line
+        shorten_warnings()
         _notebooks.convert_injected(shell.history_manager.input_hist_raw, shell.user_ns)
 
     style = {
@@ -52,8 +52,13 @@ def use_style() -> None:
     plt.style.use(["default", style])
 
 
-def _one_line(message: Warning | str, category: type[Warning], *_: object, **__: object) -> str:
-    return f"{category.__name__}: {' '.join(str(message).splitlines())}\n"
+def shorten_warnings() -> None:
+    """Show each warning as one line, without the file and the source that it came from."""
+
+    def one_line(message: Warning | str, category: type[Warning], *_: object, **__: object) -> str:
+        return f"{category.__name__}: {' '.join(str(message).strip().splitlines())}\n"
+
+    warnings.formatwarning = one_line
 
 
 def save_figure(figure: "Figure", name: str) -> None:

@@ -79,7 +79,7 @@ def test_reproduce_skips_a_notebook_without_data(
 
 
 STORY = """import warnings
-warnings.warn("Before the style.")
+warnings.warn("\\nBefore the\\nstyle.")
 from reglib import report
 report.use_style()
 report.say("Skipped 2 lines.", "Column \\x1b[2Ja")
