@@ -1,13 +1,15 @@
-"""Problem (1) along the paper's grid: every solver tuned to a relative duality gap of 1e-7."""
+"""Problem (1) along the paper's grid: time against the relative duality gap, and large cases."""
 
 import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import adelie
 import numpy as np
 from harness import Benchmark
+from scipy import sparse
 from skglm.datafits import QuadraticMultiTask
 from skglm.penalties import L2_1
 from skglm.solvers import MultiTaskBCD
@@ -21,52 +23,53 @@ TARGET = 1e-7
 Weights = Callable[[int], Array]
 
 
-def by_reglib(X: Array, lams: Array, tol: float, method: str = "newton") -> Weights:
-    return cur.column_path(X, lams, method=method, tol=tol).weights
+def by_reglib(X: Array, lams: Array, method: str = "newton", **options: Any) -> Weights:
+    return cur.column_path(X, lams, method=method, **options).weights
 
 
-def by_sklearn(X: Array, lams: Array, tol: float, Y: Array | None = None) -> Weights:
-    Y = X if Y is None else Y
-    coefs = lasso_path(X, Y, alphas=lams / len(X), tol=tol, max_iter=10**6)[1]
+def by_sklearn(X: Array, lams: Array, tol: float | None = None, Y: Array | None = None) -> Weights:
+    options = {} if tol is None else {"tol": tol, "max_iter": 10**6}
+    coefs = lasso_path(X, X if Y is None else Y, alphas=lams / len(X), **options)[1]
     return lambda q: coefs[:, :, q].T
 
 
-def by_reduced_sklearn(X: Array, lams: Array, tol: float) -> Weights:
+def by_reduced_sklearn(X: Array, lams: Array, tol: float | None = None) -> Weights:
     """With the data rotated down to its rank on both sides, as reglib does for itself."""
     _, singular, right = np.linalg.svd(X, full_matrices=False)
     weights = by_sklearn(np.asfortranarray(singular[:, None] * right), lams, tol, np.diag(singular))
     return lambda q: weights(q) @ right
 
 
-def by_skglm(X: Array, lams: Array, tol: float) -> Weights:
-    solver = MultiTaskBCD(tol=tol / len(X), fit_intercept=False, max_iter=1000)
+def by_skglm(X: Array, lams: Array, tol: float | None = None) -> Weights:
+    options = {} if tol is None else {"tol": tol / len(X), "max_iter": 1000}
+    solver = MultiTaskBCD(fit_intercept=False, **options)
     coefs = solver.path(X, X, QuadraticMultiTask(), L2_1(1.0), lams / len(X))[1]
     return lambda q: coefs[:, :, q].T
 
 
-def by_adelie(X: Array, lams: Array, tol: float) -> Weights:
-    n, p = X.shape
+def by_adelie(X: Array, lams: Array, tol: float | None = None) -> Weights:
+    (n, p), options = X.shape, {} if tol is None else {"tol": tol, "max_iters": 10**8}
     state = adelie.grpnet(
         X,
         adelie.glm.multigaussian(np.ascontiguousarray(X)),
         lmda_path=lams / (n * p),
         penalty=np.ones(p),
         intercept=False,
-        tol=tol,
-        max_iters=10**8,
         early_exit=False,
         progress_bar=False,
+        **options,
     )
     return lambda q: state.betas[q].toarray().reshape(p, p)
 
 
+#: Each solver, and the tolerances to try after its default, from loose to tight.
 SOLVERS: dict[str, tuple[Callable[..., Weights], list[float]]] = {
-    "reglib": (by_reglib, [TARGET]),
-    "reglib, method='ida'": (partial(by_reglib, method="ida"), [1e-6, 3e-7, 1e-7, 3e-8, 1e-8]),
-    "scikit-learn": (by_sklearn, [1e-3, 5e-8, 2e-8, 1e-8]),
-    "scikit-learn, on reduced data": (by_reduced_sklearn, [1e-3, 5e-8, 2e-8, 1e-8]),
-    "skglm": (by_skglm, [1e-2, 1e-6, 3e-7, 1e-7, 1e-8]),
-    "adelie": (by_adelie, [1e-7, 1e-13, 1e-15, 1e-16, 1e-17, 1e-18, 1e-19, 1e-20]),
+    "reglib": (by_reglib, [1e-1, 1e-2, 1e-3, 1e-5, 1e-10]),
+    "reglib, method='ida'": (partial(by_reglib, method="ida"), [1e-2, 1e-3, 1e-6, 1e-7, 1e-8]),
+    "scikit-learn": (by_sklearn, [1e-2, 5e-8, 2e-8]),
+    "scikit-learn, on reduced data": (by_reduced_sklearn, [1e-2, 1e-3, 1e-6, 5e-8, 2e-8]),
+    "skglm": (by_skglm, [1e-1, 1e-2, 1e-7, 1e-8]),
+    "adelie": (by_adelie, [1e-5, 1e-10, 1e-16, 1e-19]),
 }
 
 
@@ -79,27 +82,54 @@ def compare(bench: Benchmark, case: str, X: Array, n_lams: int, cap: float) -> N
         return max(cur.duality_gap(X, weights(q), lam) for q, lam in enumerate(lams))
 
     for name, (solver, tolerances) in SOLVERS.items():
-        solver(np.asfortranarray(X[:, :8]), np.array([1.0, 0.5]), 1e-3)
-        calls = {f"tol {tol:g}": partial(solver, X, lams, tol) for tol in tolerances}
+        solver(np.asfortranarray(X[:, :8]), np.array([1.0, 0.5]))
+        calls = {"default": partial(solver, X, lams)}
+        calls |= {f"tol {tol:g}": partial(solver, X, lams, tol=tol) for tol in tolerances}
         bench.tune(case, name, calls, referee, TARGET, cap)
+
+
+def alone(
+    bench: Benchmark, case: str, call: Callable[[], Any], referee: Callable, note: str
+) -> None:
+    """A case too large for the peers: its time, and the peak of what it allocates."""
+    tracemalloc.start()
+    measured = bench.measure(call, referee)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    bench.add(case, "reglib", measured, note=note, peak_bytes=peak)
+
+
+def word_counts(n: int) -> sparse.csr_array:
+    """n documents of 50 words, from n words whose frequencies follow Zipf's law."""
+    often = 1 / (np.arange(n) + 10.0)
+    words = np.random.default_rng(0).choice(n, 50 * n, p=often / often.sum())
+    return sparse.csr_array((np.ones(50 * n), (np.arange(n).repeat(50), words)), shape=(n, n))
 
 
 def main() -> None:
     bench = Benchmark("bench_cur", ("adelie", "skglm", "scikit-learn"))
     warnings.simplefilter("ignore")
-    cap, width = (5, 40) if bench.quick else (60, None)
-    madelon, colon = datasets.load_madelon().X, datasets.load_colon_cancer().X[:, :300]
-    compare(bench, "Madelon, 10 λ", madelon[:, :width], 10, cap)
+    width, cap = (20, 1) if bench.quick else (None, 20)
+    madelon, colon = datasets.load_madelon().X[:, :200], datasets.load_colon_cancer().X[:, :300]
+    compare(bench, "Madelon, first 200 columns, 10 λ", madelon[:, :width], 10, cap / 2)
     compare(bench, "colon-cancer, first 300 columns, 20 λ", colon[:, :width], 20, cap)
 
-    genes = datasets.load_gordon().X[:, :width]
-    solve = partial(cur.column_path, genes[:, :10_000], center=True, max_columns=width or 100)
-    measured = bench.measure(solve, lambda path: path.gaps.max(), repeats=3, threads=2)
-    bench.add("1% of 10,000 gene columns", "reglib", measured, note="two threads")
-    tracemalloc.start()
-    measured = bench.measure(partial(cur.column_path, genes, center=True), lambda p: p.gaps.max())
-    peak = tracemalloc.get_traced_memory()[1]
-    bench.add("Gordon, 181 × 12,533, 100 λ", "reglib", measured, peak_bytes=peak)
+    genes, molecules = datasets.load_gordon().X[:, :width], datasets.load_bioresponse().X[:, :width]
+    for case, X, most in (
+        ("1% of 10,000 gene columns", genes[:, :10_000], width or 100),
+        ("Gordon, 181 × 12,533, 100 λ", genes, None),
+        ("Bioresponse, 3,751 × 1,776, 100 λ", molecules, None),
+    ):
+        solve = partial(cur.column_path, X, center=True, max_columns=most)
+        alone(bench, case, solve, lambda path: path.gaps.max(), "")
+
+    counts = word_counts(2100 if bench.quick else 20_000)
+    cur.lambda_max(counts)  # compiles the kernel
+    error = partial(cur.reconstruction_error, counts, normalize=True)
+    for case, refine in ("10 columns", None), ("10 refined columns", "unitless"):
+        select = partial(cur.select_columns, counts, 10, refine=refine)
+        note = "accuracy is the error that they leave"
+        alone(bench, f"{case} of a sparse 20,000 × 20,000 matrix", select, error, note)
     bench.save()
 
 

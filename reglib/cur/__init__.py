@@ -3,6 +3,7 @@
 Start with `select_columns` or `decompose`. `column_path` solves the paper's problem (1) itself.
 """
 
+from reglib.cur import paper
 from reglib.cur._bounds import BoundTrace, bound_trace
 from reglib.cur._decompose import CUR, decompose
 from reglib.cur._joint import (
@@ -30,6 +31,7 @@ __all__ = [
     "joint_objective",
     "lambda_max",
     "objective",
+    "paper",
     "reconstruction_error",
     "select_columns",
     "select_jointly",

@@ -1,0 +1,34 @@
+"""Every call in the tables of docs/cur.md runs as it is written, and gives what its row says."""
+
+import importlib
+import re
+
+import numpy as np
+import pytest
+
+from reglib import cur
+from reglib._files import ROOT
+
+LINES = (ROOT / "docs" / "cur.md").read_text(encoding="utf-8").splitlines()
+ROWS = [line.strip("| ").split(" | ") for line in LINES if line.startswith("| ")]
+X = np.random.default_rng(0).normal(size=(20, 6))
+X /= np.linalg.norm(X, axis=0)
+NAMES = {"np": np, "X": X, "n": 20, "p": 6, "k": 2, "n_columns": 2, "n_rows": 3, "columns": [0, 2]}
+NAMES |= {"lam": 0.9, "lams": [0.9], "W": np.eye(6), "V": X.T, "H": X.T}
+NAMES |= {"lam_columns": 0.5, "lam_rows": 0.5}
+
+
+@pytest.mark.parametrize("row", [row for row in ROWS if row[0][0] == "`"], ids=lambda row: row[0])
+def test_a_call_runs_and_has_the_attributes_named(row):
+    for call in re.findall(r"`(.+?)`", row[0]):
+        result = eval(call, vars(cur) | NAMES)
+        assert result is not None and getattr(result, "converged", True)
+        assert all(hasattr(result, name) for name in re.findall(r"`\.(\w+)", row[1]))
+
+
+@pytest.mark.parametrize("peer", ["sklearn", "skglm", "adelie"])
+def test_a_peer_finds_the_same_weights(peer):
+    importlib.import_module("sklearn.linear_model")
+    library, (call,) = pytest.importorskip(peer), (row[1] for row in ROWS if row[0] == peer)
+    theirs = eval(call.strip("`"), vars(library) | NAMES)
+    np.testing.assert_allclose(theirs, cur.column_path(X, [0.9]).weights(0), atol=1e-5)
