@@ -81,11 +81,15 @@ def figures(stem):
 
 @pytest.mark.parametrize("stem", _notebooks.stems())
 def test_the_figures_folder_holds_what_the_notebook_shows(stem):
+    last_run = ROOT / "build" / f"{stem}.parameters"
+    if last_run.exists() and last_run.read_text().strip():
+        pytest.skip(f"make last ran {stem} with other parameters")
     drawn = list(figures(stem))
     assert [name for name, _, compared in drawn if compared == name.endswith("_time")] == []
     guarded = {name: png for name, png, compared in drawn if compared}
     files = {file.stem: file for file in ROOT.glob(f"figures/{stem}*.png")}
-    assert {name for name in files if not name.endswith("_time")} == set(guarded)
+    strays = {name for name in files if not name.endswith("_time")} - set(guarded)
+    assert not strays or "your_data" in stem  # a reader's own file may draw more
     font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
     for name, png in guarded.items():
         assert _plotted.difference(png, files[name].read_bytes()) is None, name

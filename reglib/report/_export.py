@@ -1,13 +1,16 @@
 """Results as CSV files that a spreadsheet opens safely."""
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from reglib._files import replacing
 from reglib.report.output import output_folder
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def write_csv(frame: Any, name: str) -> Path:
+
+def write_csv(frame: "pd.DataFrame", name: str) -> Path:
     """Write the DataFrame `frame`, without its index, to `name`.csv in the output folder.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
@@ -22,6 +25,6 @@ def write_csv(frame: Any, name: str) -> Path:
     return file
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
     return f"'{value}" if risky else value

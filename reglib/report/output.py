@@ -84,12 +84,12 @@ def save_figure(figure: "Figure", name: str) -> None:
     show({"image/png": image, "text/plain": f"<Figure {name}>"}, metadata=shown)
 
 
-def table(rows: Sequence[Mapping[str, Any]]) -> None:
+def table(rows: Sequence[Mapping[str, object]]) -> None:
     """Show `rows` as a table with a column for each key. Every value is shown as plain text."""
     show(table_bundle(rows))
 
 
-def table_bundle(rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def table_bundle(rows: Sequence[Mapping[str, object]]) -> dict[str, Any]:
     """The HTML and plain-text forms of a table, by MIME type."""
     header = list(dict.fromkeys(key for row in rows for key in row))
     cells = [[str(key) for key in header]] + [[str(r.get(key, "")) for key in header] for r in rows]
