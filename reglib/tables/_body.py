@@ -64,7 +64,7 @@ def _parse(
 ) -> tuple[dict[int, Any], set[str], list[str]]:
     """Each column as numbers or `_Text`, and the decimal and missing marks among the numbers."""
     width, decimal = len(names), options.decimal
-    picked = np.unique(np.linspace(0, body.size - 1, min(max(50_000 // width, 3), 200)).astype(int))
+    picked = np.unique(np.linspace(0, body.size - 1, min(max(10_000 // width, 3), 200)).astype(int))
     sample = [(rows.cells(i) + [""] * width)[:width] for i in body[picked].tolist()]
     seen = [set(cells) for cells in zip(*sample, strict=True)]
     gaps = {

@@ -217,7 +217,7 @@ def _features(table: Any, taken: list[Any], indicators: bool, notes: list[str]) 
         elif indicators and column.nunique() <= min(
             len(column) // 2, np.inf if categories else _LEVELS
         ):
-            levels = column.dropna().drop_duplicates().sort_values().tolist()
+            levels = sorted(column.dropna().unique().tolist())
             for level in levels[len(levels) == 2 :]:
                 found[f"{name}={level}"] = (column == level).astype(float).where(column.notna())
         else:

@@ -77,6 +77,8 @@ def load(
                 return _workbooks.read(data, None, sheet, notes), True
             if data.startswith((b"PK\3\4", b"PK\5\6")):
                 archive = zipfile.ZipFile(io.BytesIO(data))
+                if any(member.header_offset < 0 for member in archive.infolist()):
+                    raise zipfile.BadZipFile("a part is missing")
                 if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
                     _check_unpacked(archive.infolist())
                     return _workbooks.read(data, archive, sheet, notes), True

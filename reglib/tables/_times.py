@@ -14,15 +14,15 @@ from reglib.tables._values import Cells, listed
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
 #: The parts of a date, from the largest: their names, and their least and greatest values.
 _PARTS = (
-    (r"years?|yy|yyyy|yr", 1700, 2200),
-    (r"months?|mm|mo|mon|mth|mnth", 1, 12),
-    (r"days?|dd|dy|da", 1, 31),
-    (r"hours?|hh|hr", 0, 24),
-    (r"minutes?|mm|mn|mi", 0, 59),
-    (r"seconds?|ss|sec", 0, 59),
+    (r"year|yy|yyyy|yr", 1700, 2200),
+    (r"month|mm|mo|mon|mth|mnth", 1, 12),
+    (r"day|dd|dy", 1, 31),
+    (r"hour|hh|hr", 0, 24),
+    (r"minute|mm|mn|mi", 0, 59),
+    (r"second|ss", 0, 59),
 )
 #: Other parts of a year, by the name of their column.
-_OF_YEAR = {"quarter": r"quarters?|qtr", "week": r"weeks?|wk", "day": r"doy|yday|day.?of.?year"}
+_OF_YEAR = {"quarter": r"quarter|qtr", "week": r"week|wk", "day": r"doy|yday|day.?of.?year"}
 _MONTH = re.compile(rf"({'|'.join(MONTHS)})(?:[a-z]?uary|ch|il|[ey]|ust|t|[a-z]{{1,3}}ber)?\.?")
 
 
@@ -122,8 +122,10 @@ def columns(table: Any, names: list[Any]) -> list[Any]:
         found = (n for n in names if n not in parts and re.fullmatch(form, key(n)))
         if (name := next(found, None)) is None or _whole(table[name]).isna().all():
             break
+        if parts and not (_whole(table[name]).dropna() % 1 == 0).all():
+            break
         parts.append(name)
-    if len(parts) == 1:
+    if len(parts) == 1 and not table[parts[0]].is_unique:
         within = (n for n in names if _of_year(table[n]) and _whole(table[n]).notna().any())
         parts += itertools.islice(within, 1)
     if parts[1:]:

@@ -95,6 +95,8 @@ def test_years_and_months_are_known_by_their_shape(read):
     text = "".join(f"{2001 + i // 12} {i % 12 + 1} {i % 5 + 1} {i}.5\n" for i in range(30))
     series = tables.as_series(read(text), 4)
     assert list(series.index) == list(pd.date_range("2001", periods=30, freq="MS"))
+    counted = tables.as_series(read("year,month,#days,x\n2020,1,28,1\n2020,2,25,2\n"), "x")
+    assert counted.index.day.tolist() == [1, 1]
 
 
 def test_a_series_is_found_whatever_the_case_and_sorted_by_time(read):
@@ -119,11 +121,11 @@ def test_a_series_is_found_whatever_the_case_and_sorted_by_time(read):
         ("date,x\n185012,1\n185101,2\n", ["1850-12", "1851-01"], "%Y%m"),
         ("year,x\n2009-10,1\n2010-11,2\n", ["2009", "2010"], "2009-10"),
         ("seen,t,x\n2024-05-05,2021-02,2\n2024-05-05,2021-01,1\n", ["2021-01", "2021-02"], ""),
-        ("yr,qtr,x\n2020,4,1\n2021,1,2\n", ["2020-10", "2021-01"], "join"),
+        ("yr,qtr,x\n2020,3,1\n2020,4,2\n", ["2020-07", "2020-10"], "join"),
         ("Year,Period,x\n2020,M12,1\n2020,M13,9\n2021,M01,2\n", ["2020-12", "2021-01"], "1 of 3"),
         ("Month,Year,x\nMay,2020,1\nJune,2020,2\n", ["2020-05", "2020-06"], "join"),
         ("YEAR,DOY,x\n2020,60,1\n2020,366,2\n", ["2020-02-29", "2020-12-31"], "join"),
-        ("year,week,x\n2020,53,1\n2021,1,2\n", ["2020-12-28", "2021-01-04"], "join"),
+        ("year,week,x\n2020,1,1\n2020,53,2\n", ["2019-12-30", "2020-12-28"], "join"),
         (
             "#YY MM DD hh mm x\n#yr mo dy hr mn m/s\n2015 03 01 00 50 1\n2015 03 01 01 05 2\n",
             ["2015-03-01 00:50", "2015-03-01 01:05"],
