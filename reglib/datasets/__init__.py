@@ -4,7 +4,7 @@ Downloads are checked against a hash and cached in ``REGLIB_DATA``. ``REGLIB_OFF
 any connection.
 """
 
-from reglib.datasets._examples import example_file
+from reglib.datasets._columns import example_file
 from reglib.datasets._loaders import (
     Dataset,
     Prices,

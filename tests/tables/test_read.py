@@ -1,6 +1,7 @@
 """read_table on one table saved in many ways, and on files that it must not guess about."""
 
 import datetime
+import pickle
 
 import numpy as np
 import openpyxl
@@ -274,3 +275,10 @@ def test_missing_codes_are_noted_and_can_be_declared(read):
     table = read(text, missing=["n.d.", 999])
     assert table.isna().sum().tolist() == [1, 2, 0] and "kept" not in " ".join(table.attrs["notes"])
     assert read("# units: m\na,b\n1,2\n", header=0).to_numpy().tolist() == [["a", "b"], ["1", "2"]]
+
+
+@pytest.mark.parametrize("place", ["_table\nread_table", "_columns\nas_matrix"])
+def test_a_pickle_that_names_a_function_under_datasets_opens(place):
+    assert pickle.loads(f"creglib.datasets.{place}\n.".encode()) is getattr(
+        datasets, place.split()[1]
+    )

@@ -1,8 +1,11 @@
-"""The tables that the notebooks for your own data use when they are given none."""
+"""The example tables, and the names that pickles of version 0.1.0 look for in this module."""
 
 from pathlib import Path
 
 from reglib import _checks
+from reglib.tables import as_features, as_matrix, as_series
+
+__all__ = ["as_features", "as_matrix", "as_series", "example_file"]
 
 
 def example_file(name: str) -> Path:
