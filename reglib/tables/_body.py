@@ -101,7 +101,8 @@ def _parse(
     for j in worded:
         lost = columns[j] != columns[j]
         if not (marks and lost.any()):  # else what pandas took for a gap may be a word
-            columns[j] = _Text(np.where(lost, "", columns[j]), names[j], options)
+            cells = np.where(lost, "", columns[j]) if lost.any() else columns[j]
+            columns[j] = _Text(cells, names[j], options)
     columns |= as_text(
         [j for j, c in columns.items() if not _is_settled(c, marks and not names[j])]
     )
@@ -274,7 +275,7 @@ class _Text:
         if typed is None:
             if reason := values.why_text(cells, lambda i: f"line {lines[i]}"):
                 said.append(f"Left {{}} as text: {reason}.")
-            return pd.Series(np.where(cells == "", None, cells).tolist())  # type: ignore[call-overload]
+            return pd.Series(np.where(self.all.where(bool), cells, None))  # type: ignore[call-overload]
         said += [f"The column {{}} {remark}." for remark in remarks]
         if self.gap_marks:
             said.append(f"In {{}}, {' and '.join(map(repr, self.gap_marks))} counts as missing.")

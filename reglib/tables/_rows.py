@@ -138,7 +138,9 @@ class Rows:
         if blanks:
             opens &= (text != 32) & (text != 9) & (text != 10)
         cells = np.flatnonzero(opens)
-        first = np.searchsorted(cells, starts)
+        first = np.arange(ends.size) * (cells.size // ends.size)  # if all are of one width
+        if not (cells.size and np.array_equal(cells[first], starts)):
+            first = np.searchsorted(cells, starts)
         width = np.diff(first, append=cells.size)
 
         digits, lower = text - np.uint8(48) < 10, text | 32
@@ -152,10 +154,12 @@ class Rows:
             bits += np.uint8(bit) * found.view(np.uint8)
         bits = np.bitwise_or.reduceat(bits, cells)
 
-        reach = np.append(0, np.where(bits & _FILLED, np.arange(1, cells.size + 1), 0))
-        used = np.maximum(np.maximum.accumulate(reach)[first + width] - first, 0)
+        used = width
+        if not (bits & _FILLED).all():
+            reach = np.append(0, np.where(bits & _FILLED, np.arange(1, cells.size + 1), 0))
+            used = np.maximum(np.maximum.accumulate(reach)[first + width] - first, 0)
         count = np.append(0, np.cumsum(bits & (_DIGIT | _LETTER) == _DIGIT))
-        hits = np.flatnonzero(bits & _ZERO)
+        hits = np.flatnonzero(bits >= _ZERO)
         if hits.size:
             lines = np.repeat(np.arange(ends.size), width)[hits]
             self._note_zeros(hits - first[lines], before + lines + 1)

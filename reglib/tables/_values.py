@@ -123,7 +123,8 @@ def to_numbers(cells: list[str], decimal: str) -> np.ndarray | None:
 
 def why_text(cells: np.ndarray, place: Callable[[int], str]) -> str:
     """Why cells that are mostly numbers or dates are not all of one kind; "" for plain text."""
-    filled = cells[cells != ""]
+    some = cells[:: cells.size // 20_000 + 1]
+    filled = some[some != ""]
     kinds = [kind(cell) for cell in filled[:: filled.size // 200 + 1]]
     usual = max(("text", "number", "date"), key=kinds.count)
     if usual == "text":
