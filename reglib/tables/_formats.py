@@ -70,12 +70,13 @@ def _unquoted(field: str) -> str:
 
 def is_libsvm(data: bytes) -> bool:
     """Whether the first lines are labels and index:value pairs, and not clock times."""
-    pairs: list[str] = []
+    rows = []
     for line in itertools.islice(_content(data, "#"), 50):
         if not (match := _LIBSVM.fullmatch(line.partition("#")[0].strip())):
             return False
-        pairs += match[1].split()
-    return not all(re.fullmatch(r"\d\d?:[0-5]\d(\.\d+)?", pair) for pair in pairs)
+        rows.append(match[1].split())
+    clocks = all(re.fullmatch(r"\d\d?:[0-5]\d(\.\d+)?", pair) for row in rows for pair in row)
+    return not clocks or {tuple(pair[:2] for pair in row[:2]) for row in rows} == {("1:", "2:")}
 
 
 def read_libsvm(data: bytes) -> tuple[Array, Array, int]:

@@ -125,7 +125,7 @@ def test_libsvm_and_what_only_looks_like_it(read):
     np.testing.assert_array_equal(X, [[0.5, 0, 0.2], [0, -1, 0], [0, 0, 0]])
     assert y.tolist() == [-1, 1, 1]
     assert list(read("1 0:2 1:3\n")) == ["feature 0", "feature 1", "label"]
-    assert read("1 08:30 17:00\n2 09:15 17:45\n", delimiter=" ", header=0).shape == (2, 3)
+    assert read("1 1:10 2:30\n-1 1:25 2:41\n")["feature 2"].tolist() == [30, 41]
     assert "label" not in read("1 08:30 17:00\n2 09:15 17:45\n")
 
 
