@@ -7,7 +7,7 @@ Start with `turning_points` to learn when a series changed course. For the ℓ1 
 from reglib.trend import paper
 from reglib.trend._choose import TrendPath, cross_validate, l1_path, with_error, with_kinks
 from reglib.trend._decompose import Decomposition, decompose
-from reglib.trend._filter import Segment, TrendFit, l1_filter, lambda_max
+from reglib.trend._filter import Segment, TrendFit, TrendFits, l1_filter, lambda_max
 from reglib.trend._hp import HPFit, hp_filter
 from reglib.trend._multivariate import SpatialFit, VectorFit, spatial_filter, vector_filter
 from reglib.trend._referee import duality_gap, objective
@@ -21,6 +21,7 @@ __all__ = [
     "Segment",
     "SpatialFit",
     "TrendFit",
+    "TrendFits",
     "TrendPath",
     "TurningPoints",
     "VectorFit",

@@ -38,7 +38,7 @@ class TurningPoints(Result):
         For each count that was tried, best first, how far its score is behind the best. Under 2 is
         a tie, and over 10 is decisive. It is empty if the count was given.
     outliers
-        Positions of lone odd values that were left out, because they would have passed for turns.
+        Positions of lone odd values that were left out, because they could pass for turns.
     error
         The fitting error ‖y − trend − season‖₂, weighted if the fit was.
     """
@@ -73,7 +73,7 @@ class TurningPoints(Result):
         labels = line.labels(self._ends)
         when = list(labels) if labels.dtype.kind == "M" else labels.tolist()
         slopes = self._pieces.coefficients[:, 1] * self._units[1] / self._units[0]
-        levels = np.asarray(self.trend)[self._ends]
+        levels = self._levels[0] * self._units[1]
         return list(map(Segment, when, when[1:], slopes.tolist(), levels.tolist()))
 
     @property
@@ -84,8 +84,12 @@ class TurningPoints(Result):
     @property
     def level_errors(self) -> Array:
         """The standard error of each segment's level."""
+        return self._levels[1] * self._units[1]
+
+    @property
+    def _levels(self) -> tuple[Array, Array]:
         starts = self._series.line.row_times[self._ends[:-1]] / self._units[0]
-        return self._pieces.at(starts, np.arange(starts.size))[1] * self._units[1]
+        return self._pieces.at(starts, np.arange(starts.size))
 
     @property
     def _ends(self) -> Indices:
@@ -110,7 +114,7 @@ class TurningPoints(Result):
         """
         series, trend = self._series, np.asarray(self.trend)
         fitted = trend + np.asarray(self.season) if self._seasons else None
-        drawn = draw(ax, series.line, series.data, self.trend, self.points, fitted)
+        drawn: Any = draw(ax, series.line, series.data, self.trend, self.points, fitted)
         line = next(line for line in drawn.lines[::-1] if line.get_label() == "trend")
         colour, when, steps = line.get_color(), np.asarray(line.get_xdata()), series.line.order == 1
         by_time = np.argsort(series.line.row_times)
@@ -123,28 +127,41 @@ class TurningPoints(Result):
                 heights = (heights + trend[self._ends[:-2]]) / 2
             bars = {"color": "k", "label": "95% interval of a turn", "zorder": 3}
             drawn.hlines(heights, *when[rank[self.intervals]].T, **bars)
+        title, room = None, 1.0
         if self.points.size < 12:
-            self._label(drawn, when, trend[by_time], rank[self._ends])
-        drawn.legend()
+            title, room = self._label(drawn, when, rank[self._ends])
+        small = {"fontsize": "x-small", "title_fontsize": "x-small", "alignment": "left"}
+        drawn.legend(title=title, loc="best", bbox_to_anchor=(0, 0, 1, room), **small)
         return drawn
 
-    def _label(self, ax: Any, when: np.ndarray, trend: Array, ends: Indices) -> None:
-        """Write each segment's slope, or level, beside its middle."""
-        line = self._series.line
-        values = np.array([s.slope if line.order == 2 else s.level for s in self.segments])
-        errors, per = self.slope_errors if line.order == 2 else self.level_errors, ""
-        if line.order == 2 and line.origin is not None:
-            days, per = (365.25, " a year") if np.ptp(line.node_times) > 730 else (1, " a day")
-            values, errors = values * days, errors * days
-        box = {"facecolor": "w", "alpha": 0.7, "linewidth": 0, "pad": 1}
-        for j, middle in enumerate((ends[1:] + ends[:-1]) // 2):
+    def _label(self, ax: Any, when: np.ndarray, ends: Indices) -> tuple[str, float]:
+        """Write each segment's slope, or level, above the data. Say what, and the share left."""
+        line, (low, high) = self._series.line, ax.get_ylim()
+        what, days, digits = "slope", 1.0, "+.3g"
+        if line.order == 1:
+            what, digits = "level", ".4g"
+        elif line.origin is not None:
+            long = np.ptp(line.node_times) > 730
+            what, days = ("slope a year", 365.25) if long else ("slope a day", 1.0)
+        errors = days * (self.slope_errors if line.order == 2 else self.level_errors)
+        middles = when[ends[:-1]] + np.diff(when[ends]) / 2
+        width, height = 72 * ax.get_position().size * ax.figure.get_size_inches()
+        places = (middles - when[0]) / (when[-1] - when[0]) * width
+        rows = 1 + sum((places[k:] - places[:-k] < 42).any() for k in (1, 2, 3))
+        for j, segment in enumerate(self.segments):
+            value = days * segment.slope if line.order == 2 else segment.level
             ax.annotate(
-                f"{values[j]:{'+.3g' if line.order == 2 else '.4g'}} ± {errors[j]:.2g}{per}",
-                (when[middle], trend[middle]),
-                (0, -16 if j % 2 else 16),
+                f"{value:{digits}}\n± {float(f'{errors[j]:.2g}'):g}",
+                (middles[j], high),
+                (0, 20 * (j % rows)),
                 textcoords="offset points",
-                **{"ha": "center", "va": "center", "fontsize": "x-small", "bbox": box},
+                **{"ha": "center", "va": "bottom", "fontsize": "x-small"},
             ).set_in_layout(False)
+        for turn in when[ends[1:-1]]:
+            ax.axvline(turn, color="0.85", linewidth=0.6, zorder=0)
+        room = max(1 - 20 * rows / height, 0.5)
+        ax.set_ylim(low, low + (high - low) / room)
+        return f"top: {what} ± s.e.", room
 
     def _summary(self) -> dict[str, str]:
         line = self._series.line
@@ -197,8 +214,8 @@ def turning_points(
     >>> days = np.arange(1000)
     >>> noise = np.random.default_rng(0).normal(size=1000)
     >>> turns = turning_points(np.abs(days - 300) / 10 + noise)
-    >>> turns.points.tolist(), [round(segment.slope, 2) for segment in turns.segments]
-    ([300], [-0.1, 0.1])
+    >>> turns.intervals.tolist(), [round(segment.slope, 2) for segment in turns.segments]
+    ([[298, 300]], [-0.1, 0.1])
     >>> turning_points(np.cumsum(noise)).points.size
     0
     """
@@ -230,8 +247,11 @@ def turning_points(
     times = line.row_times / units[0]
     intervals = kept.line.positions(found.intervals)
     trend, season = found.pieces.at(times)[0] * units[1], _seasonal(shapes, line.row_times)
+    points = kept.line.positions(found.turns)
+    for j in np.flatnonzero(times[points] != found.pieces.breaks):  # perhaps among missing values
+        points[j] = np.abs(times - found.pieces.breaks[j]).argmin()
     result = TurningPoints(
-        points=kept.line.positions(found.turns),
+        points=points,
         intervals=intervals,
         trend=like(series.template, trend),
         season=like(series.template, season),
@@ -299,7 +319,7 @@ def _warn(result: TurningPoints, found: _turns.Found) -> None:
     doubts = []
     if result.outliers.size:
         doubts.append(
-            f"Lone odd values would have passed for turns, and were left out: {result.outliers.size}"
+            f"Lone odd values could pass for turns, and were left out: {result.outliers.size}"
             f", at {', '.join(_shown(result._series, result.outliers, 5))}. Mark them with NaN to "
             "agree, or pass n to fit every value."
         )
@@ -307,6 +327,13 @@ def _warn(result: TurningPoints, found: _turns.Found) -> None:
         doubts.append(
             "Two turns are on neighbouring values, so the level jumps there. Pass order=1 to look "
             "for steps, or min_spacing to keep turns apart."
+        )
+    order = result._series.line.order
+    ways = np.sign(np.diff(found.pieces.coefficients[:, order - 1]))
+    if result.counts and ways.size > 12 and np.mean(ways[1:] == ways[:-1]) > 0.75:
+        doubts.append(
+            f"Most of the {ways.size} turns go the same way as the last, so they trace a smooth "
+            f"trend. Pass n for the main ones, or try {('order=2', 'l1_filter')[order - 1]}."
         )
     if found.surplus:
         doubts.append("Fewer turns than n fit y exactly, so the rest are arbitrary. Leave n out.")

@@ -22,13 +22,11 @@ from reglib._jit import jit
 Message = tuple[float, float, float]
 Moments = tuple[float, float, float, float, float]
 
-#: Two knots are placed together on a grid of this many nodes, which then closes in on the best.
-GRID = 24
 NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class Problem(NamedTuple):
-    """Values and weights at rising times. For steps, `t` has one more entry: where the last ends."""
+    """Values and weights at rising times. For steps, `t` also holds where the last one ends."""
 
     t: Array
     y: Array
@@ -122,18 +120,21 @@ def _price(p: Problem, grid: Indices, left: Message, right: Message) -> tuple[Ar
 
 
 @jit
-def _best_pair(
-    p: Problem, start: int, stop: int, left: Message, right: Message
+def _place(
+    p: Problem, start: int, stop: int, left: Message, right: Message, pair: bool, nodes: int
 ) -> tuple[float, int, int]:
-    """The cost and places of two knots in a window: exact if it is short, else coarse to fine."""
+    """The cost and the places of one knot, or of a `pair`, in a window.
+
+    They are the best on a grid of so many `nodes`, which then closes in on them.
+    """
     t, best, one, two = p.t, np.inf, start + 1, stop - 1
     while one < two and t[one] - t[start] < p.spacing:
         one += 1
     while one < two and t[stop] - t[two] < p.spacing:
         two -= 1
-    grid, reach, stride = np.empty(GRID + 4, np.intp), two - one, (two - one) // GRID + 1
-    grid[0] = start
-    while one < two:
+    reach, stride = two - one, max(two - one, 0) // nodes + 1
+    grid = np.full(min(nodes, stop - start) + 4, start)
+    while True:
         size = 1
         for centre in (one, two):
             for node in range(centre - reach // stride * stride, centre + reach + 1, stride):
@@ -141,9 +142,11 @@ def _best_pair(
                     grid[size], size = node, size + 1
         grid[size] = stop
         alone, table = _price(p, grid[: size + 1], left, right)
-        for i in range(1, size - 1):
+        for i in range(1, size):
+            if not pair and alone[i] < best:
+                best, one, two = alone[i], grid[i], grid[i]
             before, piece = (table[i, 5], table[i, 6], table[i, 7]), NOTHING
-            for j in range(i + 1, size if alone[i] < np.inf else 0):
+            for j in range(i + 1, size if pair and alone[i] < np.inf else 0):
                 k, span = j - 1, t[grid[j]] - t[grid[i]]
                 block = table[k, 0], table[k, 1], table[k, 2], table[k, 3], table[k, 4]
                 piece = _join(piece, block, t[grid[k]] - t[grid[i]])
@@ -152,44 +155,36 @@ def _best_pair(
                 if cost < best and span >= p.spacing and alone[j] < np.inf:
                     best, one, two = cost, grid[i], grid[j]
         if stride == 1:
-            break
+            return best, one, two
         reach, stride = stride, (stride + 3) // 4
-    return best, one, two
 
 
 @jit
 def sweep(
-    p: Problem, knots: Indices, old: int, new: int, least: float, most: int
+    p: Problem, knots: Indices, old: int, new: int, least: Array, most: int, nodes: int
 ) -> tuple[Indices, Array]:
     """From left to right, replace each run of `old` knots by the best `new`, each 0, 1 or 2.
 
-    A run is replaced if that gains at least `least`, until `most` have been. Returns the knots, and
-    what each run had to gain.
+    The run from knot j on is replaced if that gains at least `least`[j], until `most` have been.
+    Where that is infinite, the run is not priced. Returns the knots, and each run's gain.
     """
     rights, ahead = _from_right(p, knots), knots.copy()
     done, gains = np.zeros(3 * knots.size, np.intp), np.full(knots.size, -np.inf)
     size, j, left = 1, 1, (0.0, 0.0, 0.0)
     while j + old < knots.size:
-        start, stop = done[size - 1], ahead[j + old]
-        right, cost, one, two = (rights[j + old, 0], rights[j + old, 1], 0.0), 0.0, 0, 0
-        if new == 2:
-            cost, one, two = _best_pair(p, start, stop, left, right)
-        elif new == 1:
-            costs = _price(p, np.arange(start, stop + 1), left, right)[0]
-            best = np.argmin(costs)
-            cost, one = costs[best], start + best
-        else:
-            cost = _meet(_cross(p, left, start, stop, True), right)
-        if new == old == 1:
-            present = costs[ahead[j] - start]
-        else:
+        start, stop, passed, one, two = done[size - 1], ahead[j + old], size, 0, 0
+        if least[j] < np.inf:
+            right = (rights[j + old, 0], rights[j + old, 1], 0.0)
+            if new:
+                cost, one, two = _place(p, start, stop, left, right, new == 2, nodes)
+            else:
+                cost = _meet(_cross(p, left, start, stop, True), right)
             message = _cross(p, left, start, ahead[j], True)
             for i in range(j, j + old):
                 message = _cross(p, message, ahead[i], ahead[i + 1], True)
             present = _meet(message, right)
-        gains[j] = present - cost - 4e-15 * abs(present)  # rounding is no gain
-        passed = size
-        if most and gains[j] >= least and cost < np.inf:
+            gains[j] = present - cost - 4e-15 * abs(present)  # rounding is no gain
+        if most and gains[j] >= least[j] and gains[j] > -np.inf:
             most -= 1
             if new == old == 2:
                 ahead[j], ahead[j + 1] = one, two

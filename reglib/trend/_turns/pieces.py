@@ -7,7 +7,7 @@ broken line with unknown bends are those of a separate regression on each piece.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import convolve
+from scipy.fft import irfft, next_fast_len, rfft
 
 from reglib._checks import Array, Indices
 from reglib.trend._turns.kernels import Problem, fit, profiles
@@ -36,17 +36,19 @@ class Pieces(NamedTuple):
         return c[..., 0] + u * c[..., 1], np.sqrt(np.maximum(variance, 0))
 
     def band(self, t: Array, spans: Array) -> Array:
-        """95% limits at the times `t`. Within a turn's span of times, either piece may hold."""
+        """95% limits at the times `t`, given each turn's span of times.
+
+        Within a span, either step may hold. Lines meet there, and need no such allowance.
+        """
         x, error = self.at(t)
         limits = x[:, None] + Z * np.outer(error, [-1, 1])
-        own = np.searchsorted(self.breaks, t, side="right")
-        spans = np.vstack([[-np.inf, -np.inf], spans, [np.inf, np.inf]])
-        for side, unsure in (-1, t < spans[own, 1]), (1, t >= spans[own + 1, 0]):
-            other, error = self.at(t[unsure], own[unsure] + side)
-            if self.coefficients[:, 1].any():  # lines meet, so only the error can differ
-                other = x[unsure]
-            limits[unsure, 0] = np.minimum(limits[unsure, 0], other - Z * error)
-            limits[unsure, 1] = np.maximum(limits[unsure, 1], other + Z * error)
+        if not self.covariances[:, 1, 1].any():
+            own = np.searchsorted(self.breaks, t, side="right")
+            spans = np.vstack([[-np.inf, -np.inf], spans, [np.inf, np.inf]])
+            for side, unsure in (-1, t < spans[own, 1]), (1, t >= spans[own + 1, 0]):
+                other, error = self.at(t[unsure], own[unsure] + side)
+                limits[unsure, 0] = np.minimum(limits[unsure, 0], other - Z * error)
+                limits[unsure, 1] = np.maximum(limits[unsure, 1], other + Z * error)
         return limits
 
 
@@ -61,18 +63,26 @@ def split_bends(p: Problem, knots: Indices) -> np.ndarray:
 
 
 def into_gaps(p: Problem, knots: Indices, gaps: Array) -> Indices:
-    """`knots`, with one more across each gap in which the bend at its edge fits better."""
+    """`knots`, with each bend at the edge of a gap split across it, if it fits there."""
     for side in (-1, 1) if p.lines else ():
         inner = knots[1:-1]
-        wide = gaps[inner + min(side, 0)] > GAP
-        split = split_bends(p, knots)
-        across = inner[wide & ~split[1:] & ~split[:-1]] + side
-        trial = np.union1d(knots, across)
-        good = np.intersect1d(across, trial[np.flatnonzero(split_bends(p, trial)) + max(side, 0)])
-        trial = np.union1d(knots, good)
-        if np.count_nonzero(split_bends(p, trial)) == np.count_nonzero(split) + good.size:
-            knots = trial
+        across = inner[gaps[inner + min(side, 0)] > GAP] + side
+        if across.size:
+            trial = np.union1d(knots, across)
+            good = trial[np.flatnonzero(split_bends(p, trial)) + max(side, 0)]
+            trial = np.union1d(knots, np.intersect1d(across, good))
+            if (~split_bends(p, trial)).sum() == (~split_bends(p, knots)).sum():
+                knots = trial
     return knots
+
+
+def onto_jumps(p: Problem, knots: Indices) -> Indices:
+    """Steps moved to the largest jump of their sign nearby, as correlated noise would have it."""
+    inner, room = knots[1:-1], (np.diff(knots) - 1) // 2
+    nodes = inner[:, None] + np.clip(np.arange(-20, 21), -room[:-1, None], room[1:, None])
+    x = fit(p, knots)
+    jumps = (p.y[nodes] - p.y[nodes - 1]) * (x[inner] - x[inner - 1])[:, None]
+    return np.concatenate([[0], nodes[np.arange(inner.size), jumps.argmax(axis=1)], knots[-1:]])
 
 
 def describe(
@@ -101,15 +111,15 @@ def describe(
         sum(version.at(breaks, turn + side)[1] ** 2 for side in (0, 1))
         for version in (pieces, pieces._replace(covariances=nominal))
     )
-    allowed = np.repeat(RATIO[p.lines] * real / unit, 1 + apart)
-    ends = profiles(p._replace(spacing=0.0), knots, allowed)
-    low, high = (
-        ends[np.searchsorted(knots, left) - 1, 0],
-        ends[np.searchsorted(knots, right) - 1, 1],
-    )
+    allowed, free = RATIO[p.lines] * real / unit, p._replace(spacing=0.0)
+    low = profiles(free, np.append(0, stops), allowed)[:, 0]
+    high = profiles(free, np.append(starts, knots[-1]), allowed)[:, 1]
     low -= (gaps[low - 1] > GAP) & ~(apart & (low == left))
     if p.lines:
         high += (gaps[high] > GAP) & ~(apart & (high == right))
+    # Beyond first order, a piece is the less sure the more of it may belong to its neighbours.
+    unsure = np.append(0, t[high] - t[right]) + np.append(t[left] - t[low], 0)
+    actual *= (1 + np.minimum(unsure / (t[stops] - t[starts]), 1))[:, None, None] ** 2
     nearest = np.where(breaks - t[left] <= t[right] - breaks, left, right)
     return pieces, nearest, np.column_stack([low, high])
 
@@ -117,13 +127,14 @@ def describe(
 def _regress(
     p: Problem, nodes: slice, scale: Array, covariance: Array
 ) -> tuple[float, Array, Array]:
-    """A piece's centre, and the covariance of its level and slope: in the noise, and in unit noise."""
+    """A piece's centre, and the covariance of its level and slope in this noise and unit noise."""
     t, w = p.t[nodes], p.w[nodes]
     centre = w @ t / w.sum()
     u = t - centre
     nominal = np.array([1 / w.sum(), 1 / (w @ u**2) if p.lines else 0.0])
     influence = np.array([w, w * u]) * nominal[:, None] * scale[nodes]
     near = covariance[: t.size]
-    both = np.append(near[:0:-1], near)
-    mixed = np.array([convolve(row, both, mode="same") for row in influence])
+    size = next_fast_len(t.size + near.size, real=True)
+    spectrum = 2 * rfft(near, size).real - near[0]
+    mixed = irfft(rfft(influence, size) * spectrum, size)[:, : t.size]
     return centre, influence @ mixed.T, np.diag(nominal)
