@@ -67,7 +67,7 @@ class Sparse:
         if by_columns < by_rows:  # Sᵀ is the shorter walk
             parts, sums = parts[::-1], sums[::-1]
         while done < sums[0].size:
-            done = _gram_squares(*parts, *sums, done)
+            done = _gram_squares(*parts, *sums, done, _WORK)
         # XᵀX = SᵀS − L Rᵀ, where L and R have two columns.
         w = S.T @ self.u
         L, R = np.c_[w, self.v], np.c_[self.v, w - (self.u @ self.u) * self.v]
@@ -77,11 +77,11 @@ class Sparse:
 
 @jit_reordered
 def _gram_squares(
-    by_column: tuple, by_row: tuple, column_sums: Array, row_sums: Array, first: int
+    by_column: tuple, by_row: tuple, column_sums: Array, row_sums: Array, first: int, most: float
 ) -> int:
     """Add up S ∘ SSᵀS, whose columns sum to the diagonal of (SᵀS)² and rows to that of (SSᵀ)².
 
-    It works for a while from the column `first`, and returns the next to be done.
+    It takes about `most` steps from the column `first`, and returns the next to be done.
     """
     (starts, rows, values), (row_starts, columns, row_values) = by_column, by_row
     gram, work = np.zeros(column_sums.size), 0
@@ -100,6 +100,6 @@ def _gram_squares(
             for other in range(row_starts[rows[at]], row_starts[rows[at] + 1]):
                 gram[columns[other]] = 0.0
                 work += 1
-        if work > _WORK:
+        if work > most:
             return j + 1
     return column_sums.size

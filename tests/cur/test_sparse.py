@@ -13,6 +13,7 @@ from reglib.cur import _matrix, _sparse
 @pytest.fixture(autouse=True)
 def nothing_is_small(monkeypatch):
     monkeypatch.setattr(_matrix, "_SMALL", 0)
+    monkeypatch.setattr(_sparse, "_WORK", 500.0)  # so that the kernel stops and resumes
 
 
 def awkward(n, p):

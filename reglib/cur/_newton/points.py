@@ -24,6 +24,8 @@ class Point:
     active: Indices
     d: Array
     trace: float
+    #: Whether a point costs more than a Hessian in single precision and a close solve with it.
+    is_dear = False
 
     def scores(self, columns: Indices) -> Array:
         """‖Z_i‖ for each of `columns`."""
@@ -54,6 +56,8 @@ def evaluator(X: Matrix) -> Callable[[Indices, Array], Point]:
 
 class _Tall(Point):
     """Z by Woodbury's identity, with the active columns first. Costs about a³ + 2ap(p − a)."""
+
+    is_dear = True
 
     def __init__(self, G: Array, active: Indices, d: Array) -> None:
         self.active, self.d = active, d

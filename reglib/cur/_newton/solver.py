@@ -110,14 +110,16 @@ class Newton:
             if self.n_steps >= stop or self.is_crowded() or time.perf_counter() > deadline:
                 return False
             error = self._error(self.point, self.scores)
-            kept = self._model is not None and error < REUSE * before
+            fresh = self.point.is_dear and isinstance(self._model, Iterated)
+            kept = self._model is not None and error < REUSE * before and not fresh
             needed = np.append(self.point.active, self._entering(near, lam))
             if self._model is None or not (kept and np.isin(needed, self._model.columns).all()):
                 kept, self._model = False, None  # let go of one Hessian before the next is formed
                 self._model, self._modelled = self._new_model(near, error, rough), lam
             # While many columns are entering, an exact step would be wasted.
             before, share = error, 1 - self.point.active.size / needed.size
-            if not self._step(self._model, near, error, max(error * max(error, share), tol / 2)):
+            goal = 0.0 if self.point.is_dear else max(error * max(error, share), tol / 2)
+            if not self._step(self._model, near, error, goal):
                 if not kept and isinstance(self._model, Factored):
                     return False
                 self._model, rough = None, rough and kept
@@ -127,9 +129,8 @@ class Newton:
         """The columns that score `above` a level and are not in, the highest first."""
         active = self.point.active
         entering = np.setdiff1d(near[self.scores[near] > above], active, assume_unique=True)
-        return entering[np.argsort(-self.scores[entering], kind="stable")][
-            : np.clip(active.size, 20, 500)
-        ]
+        falling = np.argsort(-self.scores[entering], kind="stable")
+        return entering[falling[: np.clip(active.size, 20, 500)]]
 
     def _new_model(self, near: Indices, error: float, rough: bool) -> Iterated | Factored:
         rough = rough and self.point.active.size >= LARGE
@@ -147,8 +148,8 @@ class Newton:
         lam, point, columns = self.lam, self.point, model.columns
         d, scores = self._spread(point)[columns], self.scores[columns]
         downhill = (scores - lam) * (scores + lam) / 2
-        # 1/‖Z_i‖ is linear in d_i, so Newton's method on 1/‖Z_i‖ = 1/λ goes much further.
         unit = (self._modelled / lam) ** 3
+        # 1/‖Z_i‖ is linear in d_i, so Newton's method on 1/‖Z_i‖ = 1/λ goes much further.
         step = model.step(unit * scores**2 * (scores / lam - 1), d, unit * goal * lam**2)
         if step is not None and downhill @ step <= 0:
             step = model.step(unit * downhill, d, unit * goal * lam**2)
