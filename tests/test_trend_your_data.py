@@ -1,0 +1,76 @@
+"""trend_your_data, run as its reader runs it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from reglib import cli, trend
+
+RELEASED = {
+    "trend": ["time", "value", "trend"],
+    "kinks": ["time", "trend", "slope_before", "slope_after"],
+}
+DAYS = np.arange(90)
+DATES = pd.date_range("2021-01-01", periods=90)
+NOISE = 0.1 * np.random.default_rng(0).normal(size=90)
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    table = pd.DataFrame({"$d_$": DATES.strftime("%d.%m.%Y"), "=1+1": NOISE})
+    table["$x_$"] = np.abs(DAYS - 40) + NOISE
+    text = "Our shop\n\n" + table[::-1].to_csv(sep=";", decimal=",", index=False)
+    (tmp_path / "my shop.csv").write_text(text, encoding="utf-16")
+    monkeypatch.chdir(tmp_path)
+
+    def run(**parameters):
+        pairs = ({"file": "my shop.csv"} | parameters).items()
+        words = [word for name, value in pairs for word in ("-p", name, value)]
+        return cli.main(["run", "trend_your_data", *words, "--out", "out"])
+
+    return run
+
+
+def written(name):
+    return pd.read_csv(f"out/trend_your_data_{name}.csv")
+
+
+def test_turns_are_dated_and_told_and_a_failure_leaves_them_whole(run, tmp_path, capsys):
+    assert run(column=" $X_$ ", n_kinks="1") == 0
+    assert "2021-02-10 (95%: 2021-02-10 to 2021-02-10): slope -" in "".join(capsys.readouterr())
+    for name, columns in RELEASED.items():
+        assert written(name).columns[: len(columns)].tolist() == columns
+    (turn,), rows = written("kinks").to_dict("records"), written("trend")
+    assert turn["time_low"] == turn["time"] == turn["time_high"] == "2021-02-10"
+    assert abs(turn["slope_after"] - 1) < 3 * turn["slope_after_se"] < 0.01
+    assert rows["trend"].between(rows["trend_low"], rows["trend_high"], "neither").all()
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
+    assert run(column="sales") == cli.BAD_INPUT
+    message = capsys.readouterr().err
+    assert message.count("\n") == 1 and "Choose from: '$d_$', '=1+1'" in message
+    assert {file: file.read_bytes() for file in tmp_path.rglob("*.*")} == before
+
+
+def test_a_given_lambda_gives_the_l1_trend(run):
+    assert run(column="$x_$", lam="50") == 0
+    expected = trend.l1_filter(np.abs(DAYS - 40) + NOISE, 50)
+    assert written("trend")["trend"].to_numpy() == pytest.approx(expected.trend)
+    assert written("kinks").columns.tolist() == RELEASED["kinks"]
+
+
+def test_each_group_gets_its_own_turns(run, capsys):
+    shops = [
+        pd.DataFrame({"day": DATES, "shop": shop, "kind": kind, "sold": np.abs(DAYS - at) + NOISE})
+        for shop, kind, at in [("=A", "x", 30), ("$b_$", "x", 60), ("=A", "y", 10), ("c", "x", 0)]
+    ]
+    table = pd.concat(shops, ignore_index=True)[:-88]  # c has two rows
+    table["sold"] += 9 * (table["day"].dt.day_of_week == 5)
+    table.loc[5, "sold"] = 999
+    table.to_csv("shops.csv", index=False)
+    options = {"where": "kind=x", "missing": "999", "periods": "week", "min_spacing": "10"}
+    assert run(file="shops.csv", column="sold", by="shop", **options) == 0
+    turns = written("kinks")[["group", "time"]].to_numpy().tolist()
+    assert turns == [["'=A", "2021-01-31"], ["$b_$", "2021-03-02"]]
+    assert np.ptp(written("trend")["season"]) == pytest.approx(9, abs=0.3)
+    told = "".join(capsys.readouterr())
+    assert "1 of them missing" in told and "c was left out: y has too few points" in told
