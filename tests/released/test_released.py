@@ -16,6 +16,8 @@ from sklearn.base import clone
 from reglib import report
 from reglib._files import ROOT
 
+pytestmark = pytest.mark.filterwarnings("ignore::reglib.DoubtWarning")  # its grids are short
+
 HERE = Path(__file__).parent
 program = SimpleNamespace(**runpy.run_path(str(HERE / "program.py")))
 STORED = pickle.loads((HERE / "results.pickle").read_bytes())
