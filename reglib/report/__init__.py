@@ -3,6 +3,7 @@
 from reglib._result import as_label as literal
 from reglib.report._claims import Claim, claims, ledger, verdicts
 from reglib.report._export import write_csv
+from reglib.report._slider import slider
 from reglib.report._text import say, source
 from reglib.report.output import output_folder, save_figure, table, use_style
 from reglib.report.records import record, recorded, timed
@@ -17,6 +18,7 @@ __all__ = [
     "recorded",
     "save_figure",
     "say",
+    "slider",
     "source",
     "table",
     "timed",
