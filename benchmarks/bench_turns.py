@@ -42,6 +42,10 @@ def by_ruptures(y: Array, count: int, search: type, **options: object) -> Array:
     return np.array(search(**options).fit(y[:, None]).predict(count)[:-1])
 
 
+def miscount(truth: int, found: trend.TurningPoints) -> float:
+    return abs(found.points.size / truth - 1)
+
+
 def compare(bench: Benchmark, case: str, y: Array, count: int, order: int) -> None:
     def ours() -> Array:
         return trend.turning_points(y, count, order=order).points.astype(float)
@@ -86,9 +90,7 @@ def main() -> None:
     for n in (10**3, 10**4) if bench.quick else (10**4, 10**5, 10**6):
         x = np.abs(np.arange(n) % 1000 - 500) / 50
         call = partial(trend.turning_points, x + random.normal(size=n))
-        measured = bench.measure(
-            call, lambda found, n=n: abs(found.points.size / (n / 500 - 1) - 1)
-        )
+        measured = bench.measure(call, partial(miscount, n // 500 - 1))
         note = "accuracy is the count's relative error"
         bench.add("count chosen, a bend every 500", f"reglib, n = {n:,}", measured, note=note)
     bench.save()

@@ -91,16 +91,20 @@ def three_turns(order: int, size: float) -> tuple[Array, Indices]:
     return basis(600, turns, order)[:, order:] @ changes / (40 if order == 2 else 1), turns
 
 
-def coverage(x: Array, turns: Indices, noise: str, order: int, draws: int) -> list[float]:
+def coverage(
+    x: Array, turns: Indices, noise: str, order: int, draws: int, period: float = 0
+) -> list[float]:
     """How often the count is right and, in those draws, how often each kind of 95% limit holds.
 
     Last is the median width of a turn's interval.
     """
     random, held, widths = np.random.default_rng(x.size), [], []
     starts = np.append(0, turns)
+    season = 5 * np.sin(2 * np.pi * np.arange(x.size) / period) if period else 0.0
     truth = x[starts + 1] - x[starts] if order == 2 else x[starts]
     for _ in range(draws):
-        found = trend.turning_points(x + NOISE[noise](random, x.size), order=order)
+        y = x + season + NOISE[noise](random, x.size)
+        found = trend.turning_points(y, order=order, periods=period or ())
         if found.points.size == turns.size:
             (early, late), (low, high) = found.intervals.T, found.band.T
             values = [piece.slope if order == 2 else piece.level for piece in found.segments]
@@ -145,8 +149,10 @@ def coverage_rows(draws: int) -> Iterator[list[str]]:
         for noise in "white", "AR(0.7)", *list(NOISE)[3:7]:
             size = 4 if "AR" in noise else 1.5
             cases.append((f"3 {kind}s", three_turns(order, size), noise, order))
+    periods = {"3 bends, a season of 12": 12, "3 bends, a season of 182.6": 182.6}
+    cases += [(name, three_turns(2, 4), "AR(0.7)", 2) for name in periods]
     for name, truth, noise, order in cases:
-        *shares, width = coverage(*truth, noise, order, draws)
+        *shares, width = coverage(*truth, noise, order, draws, periods.get(name, 0))
         yield [name, noise, *(f"{share:.0%}" for share in shares), f"{width:g}"]
 
 

@@ -137,9 +137,9 @@ class TurningPoints(Result):
     def _label(self, ax: Any, when: np.ndarray, ends: Indices) -> tuple[str, float]:
         """Write each segment's slope, or level, above the data. Say what, and the share left."""
         line, (low, high) = self._series.line, ax.get_ylim()
-        what, days, digits = "slope", 1.0, "+.3g"
+        what, days, sign, digits = "slope", 1.0, "+", 3
         if line.order == 1:
-            what, digits = "level", ".4g"
+            what, sign, digits = "level", "", 4
         elif line.origin is not None:
             long = np.ptp(line.node_times) > 730
             what, days = ("slope a year", 365.25) if long else ("slope a day", 1.0)
@@ -151,7 +151,7 @@ class TurningPoints(Result):
         for j, segment in enumerate(self.segments):
             value = days * segment.slope if line.order == 2 else segment.level
             ax.annotate(
-                f"{value:{digits}}\n± {float(f'{errors[j]:.2g}'):g}",
+                f"{float(f'{value:.{digits}g}'):{sign}g}\n± {float(f'{errors[j]:.2g}'):g}",
                 (middles[j], high),
                 (0, 20 * (j % rows)),
                 textcoords="offset points",

@@ -166,6 +166,18 @@ def test_seasons_are_fitted_with_the_turns_and_forecast():
     assert weekly.points == pytest.approx([333], abs=2)
 
 
+def test_a_season_of_few_cycles_does_not_hold_turns_in_the_wrong_place(sim):
+    (x, truth), random = sim.three_turns(2, 4), np.random.default_rng(0)
+    angles = 2 * np.pi * np.outer(T[:600], np.arange(1, 11)) / 182.6
+    free = np.hstack([sim.basis(600, truth, 2), np.sin(angles), np.cos(angles)])
+    for _ in range(8):
+        y = x + random.normal(size=600)
+        found = turning_points(y, 3, periods=182.6, sigma=1)
+        assert found.error**2 < np.linalg.lstsq(free, y, rcond=None)[1][0] + 1
+    free = np.hstack([free, sim.basis(600, truth, 1)[:, 1:]])  # the turns' dates are unknown too
+    assert 1 < found.slope_errors[0] / np.sqrt(np.linalg.inv(free.T @ free)[1, 1]) < 1.15
+
+
 @pytest.mark.parametrize("spacing", [90, "90 days", datetime.timedelta(days=90)])
 def test_turns_keep_their_spacing_from_each_other_and_the_ends(spacing):
     dates = np.datetime64("2020-01-01") + np.arange(1000)

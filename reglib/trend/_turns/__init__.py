@@ -1,6 +1,7 @@
 """The search for turning points, on distinct rising times, in units that are near 1.
 
-`kernels` prices moves, `search` makes them, `noise` scores a count, and `pieces` gives the errors.
+`kernels` prices moves, `search` makes them, `noise` scores a count, `seasons` fits the patterns
+that repeat, and `pieces` gives the errors.
 """
 
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from reglib.trend._turns.kernels import Problem, fit
 from reglib.trend._turns.noise import STEP, Noise
 from reglib.trend._turns.pieces import Pieces, describe, into_gaps, onto_jumps, split_bends
 from reglib.trend._turns.search import FEW, Ladder, spaced
+from reglib.trend._turns.seasons import loosened, season_errors, without_season
 
 __all__ = ["Found", "Pieces", "find", "problem"]
 
@@ -64,42 +66,51 @@ def find(
     rounding = 1e-15 * (np.abs(given.y).max() + abs(slope) * np.abs(given.t).max())
     floor = 1e-13 * np.mean(flat.w * flat.y**2) + rounding**2 + 1e-200
 
-    # Turns and seasons are found in alternation. The first trend is too stiff to follow a season.
-    knots = spaced(flat._replace(spacing=1.5 * period), nodes) if period else nodes[:0]
-    p, season = _without_season(flat, knots, columns)
-    scores: dict[int, float] = {}
+    entangled = np.ptp(flat.t) < 10 * period  # so few cycles that a season can pass for turns
 
-    def score(knots: Indices) -> float:
-        placed, turns = into_gaps(p, knots, noise.gaps), knots.size - 2
-        entangled = turns <= FEW and np.ptp(p.t) < 10 * period  # so each count gets its own season
-        own = _without_season(flat, placed, columns)[0] if entangled else p
-        rivals = [placed] if p.lines or variance else [placed, onto_jumps(own, placed)]
-        return min(noise.score(own.y - fit(own, rival), turns) for rival in rivals)
+    def search(knots: Indices) -> tuple[float, Indices, dict[int, float], Ladder, Noise]:
+        """Find turns and seasons in alternation, starting with the season that `knots` leave."""
+        p, scores = without_season(flat, knots, columns)[0], dict[int, float]()
 
-    for attempt in range(8):
-        noise, last = Noise(p, rows, scatter, season.size, floor, variance), knots
-        start = kinks(p.y, float(np.mean(p.w * np.abs(noise.rough))) + floor**0.5)
-        ladder = Ladder(p, start, None if count is None else max(count - 2, 0))
-        if attempt:
-            ladder.offer(last)
-        if count is None:
-            scores = ladder.choose(score, 2 * np.log(rows) + STEP, highest)
-        else:
-            ladder.explore(count, highest)
-        knots = ladder.knots[next(iter(scores)) if count is None else count]
-        p, season = _without_season(flat, knots, columns)
-        if not period or np.array_equal(knots, last):
-            break
+        def score(knots: Indices) -> float:
+            placed, turns = into_gaps(p, knots, noise.gaps), knots.size - 2
+            own = without_season(flat, placed, columns)[0] if entangled and turns <= FEW else p
+            rivals = [placed] if p.lines or variance else [placed, onto_jumps(own, placed)]
+            return min(noise.score(own.y - fit(own, rival), turns) for rival in rivals)
+
+        for attempt in range(8):
+            noise, last = Noise(p, rows, scatter, columns.shape[1], period, floor, variance), knots
+            start = kinks(p.y, float(np.mean(p.w * np.abs(noise.rough))) + floor**0.5)
+            ladder = Ladder(p, start, None if count is None else max(count - 2, 0))
+            if attempt:
+                ladder.offer(last)
+            if count is None:
+                scores = ladder.choose(score, 2 * np.log(rows) + STEP, highest)
+            else:
+                ladder.explore(count, highest)
+            knots = ladder.knots[next(iter(scores)) if count is None else count]
+            if not period or np.array_equal(knots, last):
+                break
+            p = without_season(flat, loosened(p, knots), columns)[0]
+        p = without_season(flat, knots, columns)[0]
+        cost = min(scores.values()) if scores else p.w @ (p.y - fit(p, knots)) ** 2
+        return float(cost), knots, scores, ladder, noise
+
+    # The first trend has even pieces, too long to follow a season; or shorter too, if in doubt.
+    lengths = period * np.array([1.5, 0.7] if entangled else [1.5]) if period else [np.inf]
+    searches = (search(spaced(flat._replace(spacing=length), nodes)) for length in lengths)
+    _, knots, scores, ladder, noise = min(searches, key=lambda found: found[0])
 
     spikes = noise.spikes(knots) if scores else nodes[:0]
-    split = np.zeros(knots.size - 1, dtype=bool)
+    p, split = without_season(flat, knots, columns)[0], np.zeros(knots.size - 1, dtype=bool)
     if count is None or not split_bends(p, knots).any():  # else fewer turns would be left
         knots = into_gaps(p, knots, noise.gaps)
-        split, (p, season) = split_bends(p, knots), _without_season(flat, knots, columns)
+        split = split_bends(p, knots)
+    p, season = without_season(flat, knots, columns)
     residual, turns = p.y - fit(p, knots), int(np.count_nonzero(~split)) - 1
-    pieces, nearest, intervals = describe(
-        p, knots, split, noise.gaps, *noise.covariance(residual, turns)
-    )
+    spread = noise.covariance(residual, turns)
+    errors = season_errors(p, knots, columns, *spread)
+    pieces, nearest, intervals = describe(p, knots, split, noise.gaps, *spread, errors)
     pieces.coefficients[:, 0] += base[0] + slope * (pieces.centres - p.t[0])
     pieces.coefficients[:, 1] += slope
     best = next(iter(scores), 0)  # it counts a split bend twice
@@ -111,13 +122,3 @@ def find(
     surplus = count is not None and ladder.rss.get(count - 1, np.inf) <= floor * p.y.size
     rss = float(p.w @ residual**2 + scatter)
     return Found(pieces, nearest, intervals, season, rss, counts, spikes, surplus)
-
-
-def _without_season(p: Problem, knots: Indices, columns: Array) -> tuple[Problem, Array]:
-    """`p` less the `columns`, as fitted jointly with a trend on `knots`; and their coefficients."""
-    if not columns.size:
-        return p, np.empty(0)
-    free = np.array([c - fit(p._replace(y=c), knots) for c in map(np.ascontiguousarray, columns.T)])
-    gram = (free * p.w) @ free.T + 1e-14 * p.y.size * np.eye(len(free))  # in case they are mixed up
-    season = np.linalg.solve(gram, free @ (p.w * p.y))
-    return p._replace(y=p.y - columns @ season), season

@@ -7,6 +7,7 @@ charges were set by simulation; docs/turning-points.md gives the error rates tha
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import lfilter, lfiltic
 from scipy.special import ndtri, stdtrit
 
@@ -36,14 +37,22 @@ class Noise:
     """Fits the residuals of any trend of one problem.
 
     `rows` observations were merged onto its nodes, which left their `scatter` about each node's
-    mean. `spent` parameters went on seasons, and a variance under `floor` is rounding. If the
-    variance is `known`, the noise is independent and nothing is estimated.
+    mean. `spent` parameters went on seasons of up to this `period`. A variance under `floor` is
+    rounding. If the variance is `known`, the noise is independent and nothing is estimated.
     """
 
     def __init__(
-        self, p: Problem, rows: int, scatter: float, spent: int, floor: float, known: float | None
+        self,
+        p: Problem,
+        rows: int,
+        scatter: float,
+        spent: int,
+        period: float,
+        floor: float,
+        known: float | None,
     ) -> None:
         self.p, self.rows, self.scatter, self.spent, self.floor = p, rows, scatter, spent, floor
+        self.period = period
         self.known = None if known is None else max(known, floor)
         self.lags = min(LAGS, p.y.size // 10 + 1)
         gaps = np.diff(p.t[: p.y.size])
@@ -106,10 +115,11 @@ class Noise:
                 0
             ]
             memory = float(np.prod((1 + lags) / (1 - lags)))
-            lags[0] = 1 - (1 - lags[0]) * max(1 - memory * (taken - self.spent + 1) / n, 1 / 3)
+            slow = taken + 1 - max(self.spent - self.period / memory, 0)
+            lags[0] = 1 - (1 - lags[0]) * max(1 - memory * slow / n, 1 / 3)
         freedom = max(free / (2 * max(memory, 1) + 2 * len(model.reflections) - 1), min(free, 6))
         widen = (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
-        variance = model.variance * n / free * n / max(n - self.spent, 1) * widen
+        variance = model.variance * n / free * widen
         return model.scale, variance * _autocovariance(lags, residual.size)
 
     def spikes(self, knots: Indices) -> Indices:
@@ -168,6 +178,14 @@ class Noise:
                 volume += 2 * np.log(spread).sum()
             reflections += (k,)
             volume -= len(reflections) * np.log(1 - k * k)
+
+
+def sandwich(rows: Array, covariance: Array) -> Array:
+    """The covariance of `rows` @ noise, for noise with this autocovariance."""
+    near = covariance[: rows.shape[1]]
+    size = next_fast_len(rows.shape[1] + near.size, real=True)
+    spectrum = 2 * rfft(near, size).real - near[0]
+    return rows @ irfft(rfft(rows, size) * spectrum, size)[:, : rows.shape[1]].T
 
 
 def _roughness(y: Array, gaps: Array) -> tuple[Array, Array]:

@@ -7,10 +7,10 @@ broken line with unknown bends are those of a separate regression on each piece.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 
 from reglib._checks import Array, Indices
 from reglib.trend._turns.kernels import Problem, fit, profiles
+from reglib.trend._turns.noise import sandwich
 
 Z = 1.959964  # the normal quantile of a 95% interval
 #: The 95% points of the likelihood ratio for a step's date (Siegmund's limit) and for a bend's. The
@@ -86,16 +86,25 @@ def onto_jumps(p: Problem, knots: Indices) -> Indices:
 
 
 def describe(
-    p: Problem, knots: Indices, split: np.ndarray, gaps: Array, scale: Array, covariance: Array
+    p: Problem,
+    knots: Indices,
+    split: np.ndarray,
+    gaps: Array,
+    scale: Array,
+    covariance: Array,
+    errors: Array,
 ) -> tuple[Pieces, Indices, Indices]:
-    """The pieces that are not `split`, each turn's nearest node, and its interval of nodes."""
+    """The pieces that are not `split`, each turn's nearest node, and its interval of nodes.
+
+    The noise is `scale` times a series with this autocovariance. `errors` are the season's.
+    """
     x, t = fit(p, knots), p.t
     starts, stops = knots[:-1][~split], knots[1:][~split]
     fitted = [
-        _regress(p, slice(start, stop + p.lines), scale, covariance)
+        _regress(p, slice(start, stop + p.lines), scale, covariance, errors)
         for start, stop in zip(starts, stops, strict=True)
     ]
-    centres, actual, nominal = map(np.array, zip(*fitted, strict=True))
+    centres, actual, nominal, shared = map(np.array, zip(*fitted, strict=True))
     slopes = (x[stops] - x[starts]) / (t[stops] - t[starts]) if p.lines else np.zeros(starts.size)
     levels = x[starts] + slopes * (centres - t[starts])
     left, right = stops[:-1], starts[1:]  # the same node, unless the bend is split
@@ -111,6 +120,12 @@ def describe(
         sum(version.at(breaks, turn + side)[1] ** 2 for side in (0, 1))
         for version in (pieces, pieces._replace(covariances=nominal))
     )
+    before, after = (
+        shared[side, 0] + shared[side, 1] * (breaks - centres[side])[:, None]
+        for side in (turn, turn + 1)
+    )
+    real += np.sum((before - after) ** 2, axis=1)
+    actual += shared @ shared.transpose(0, 2, 1)
     allowed, free = RATIO[p.lines] * real / unit, p._replace(spacing=0.0)
     low = profiles(free, np.append(0, stops), allowed)[:, 0]
     high = profiles(free, np.append(starts, knots[-1]), allowed)[:, 1]
@@ -125,16 +140,16 @@ def describe(
 
 
 def _regress(
-    p: Problem, nodes: slice, scale: Array, covariance: Array
-) -> tuple[float, Array, Array]:
-    """A piece's centre, and the covariance of its level and slope in this noise and unit noise."""
+    p: Problem, nodes: slice, scale: Array, covariance: Array, errors: Array
+) -> tuple[float, Array, Array, Array]:
+    """A piece's centre, and the covariance of its level and slope in this noise and unit noise.
+
+    Last is how much each of the season's `errors` moves them.
+    """
     t, w = p.t[nodes], p.w[nodes]
     centre = w @ t / w.sum()
     u = t - centre
     nominal = np.array([1 / w.sum(), 1 / (w @ u**2) if p.lines else 0.0])
-    influence = np.array([w, w * u]) * nominal[:, None] * scale[nodes]
-    near = covariance[: t.size]
-    size = next_fast_len(t.size + near.size, real=True)
-    spectrum = 2 * rfft(near, size).real - near[0]
-    mixed = irfft(rfft(influence, size) * spectrum, size)[:, : t.size]
-    return centre, influence @ mixed.T, np.diag(nominal)
+    influence = np.array([w, w * u]) * nominal[:, None]
+    actual = sandwich(influence * scale[nodes], covariance)
+    return centre, actual, np.diag(nominal), influence @ errors[nodes]

@@ -23,14 +23,14 @@ class Ladder:
     """
 
     def __init__(self, problem: Problem, start: Indices, lowest: int | None = None) -> None:
-        self.problem = problem
+        self.problem, self._grid = problem, max(GRID, GRID * SHORT // problem.t.size)
         self.knots: dict[int, Indices] = {}
         self.rss: dict[int, float] = {}
         self._settled: set[int] = set()
         self._explored: dict[int, Indices] = {}
         knots = spaced(problem, start)
         while lowest is not None and knots.size > 2 * lowest + FEW:
-            knots = self._shift(self._replace(knots, 1, 0, knots.size // 2), 1, GRID)
+            knots = self._shift(self._replace(knots, 1, 0, knots.size // 2), 1, self._grid)
         count = self.offer(knots)
         while count > (lowest or 0):
             fewer = count // 2 if count > 8 * FEW else count * 3 // 4
@@ -41,8 +41,7 @@ class Ladder:
 
         To be `thorough` is to move them in pairs too, and to try every node for each.
         """
-        count, size = knots.size - 2, self.problem.t.size
-        moves = [(1, GRID), (2, max(GRID, GRID * SHORT // size)), (1, size)]
+        count, moves = knots.size - 2, [(1, self._grid), (2, self._grid), (1, self.problem.t.size)]
         for _ in range(100 if thorough else 3):
             for move in moves[: 3 if thorough else 1]:
                 if (key := hash((move, knots.tobytes()))) not in self._settled:
@@ -130,10 +129,10 @@ class Ladder:
 
     def _replace(self, knots: Indices, old: int, new: int, most: int) -> Indices:
         """`knots` after up to `most` of the best replacements of `old` of them by `new`."""
-        gains = sweep(self.problem, knots, old, new, np.zeros(knots.size), 0, GRID)[1]
+        gains = sweep(self.problem, knots, old, new, np.zeros(knots.size), 0, self._grid)[1]
         bar = np.sort(gains)[-min(most, gains.size)]
         least = np.where(gains >= bar, bar, np.inf)
-        return sweep(self.problem, knots, old, new, least, most, GRID)[0]
+        return sweep(self.problem, knots, old, new, least, most, self._grid)[0]
 
 
 def spaced(problem: Problem, nodes: Indices) -> Indices:
