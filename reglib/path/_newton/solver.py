@@ -125,7 +125,7 @@ class Newton:
             bounds = problem.offsets, self._norms, rest, self._bars, lam
             if _settle(gradient, problem.A.T, slopes, *bounds):
                 return gradient
-        self._known = slopes, slopes @ problem.A
+        self._known = slopes, problem.A.T.dot(slopes)
         return self._known[1]
 
     def _widen(self, lam: float, needed: float, wanted: float) -> bool:
@@ -161,21 +161,23 @@ class Newton:
         self._offsets, self._bars = problem.offsets[chosen], problem.l1.copy()
         self._bars[chosen] = np.inf  # over λ, the gradient at which a column must join the set
         spans = quadratic.spans(A)
-        self._blocks = [(rows, A[rows]) for rows in spans] if spans[1:] else []
+        self._blocks = [(rows, np.ascontiguousarray(A[rows])) for rows in spans if spans[1:]]
         self._transposed = A.T
         self._model: Model | None = None
         self._point = self._evaluate(self.theta[chosen])
 
     def _evaluate(self, theta: Array) -> _Point:
+        # `@` keeps the GIL if its result has at most 500 entries, which stalls the other folds'
+        # threads. `dot` always lets it go, but would copy a block that is not contiguous.
         if not self._blocks:
-            slopes = self.problem.slopes(eta := self._A @ theta)
-            return _Point(theta, self._transposed @ slopes, eta, slopes)
+            slopes = self.problem.slopes(eta := self._A.dot(theta))
+            return _Point(theta, self._transposed.dot(slopes), eta, slopes)
         eta, slopes = np.empty((2, self.problem.y.size))
         gradient = np.zeros(theta.size)
         for rows, A in self._blocks:
-            eta[rows] = A @ theta
+            eta[rows] = A.dot(theta)
             slopes[rows] = self.problem.slopes(eta[rows], rows)
-            gradient += slopes[rows] @ A
+            gradient += slopes[rows].dot(A)
         return _Point(theta, gradient, eta, slopes)
 
     def _error(self, point: _Point, lam: float) -> float:
