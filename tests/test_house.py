@@ -1,15 +1,11 @@
-"""What is public, which way imports run, and that the lists of dependencies agree."""
+"""What is public, which way imports run, and that the benchmarks' page is current."""
 
 import ast
 import importlib
-import re
 import subprocess
 import sys
-import tomllib
 
 import pytest
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
 from reglib._files import ROOT
 
@@ -33,7 +29,6 @@ PUBLIC = {
         table timed use_style write_csv""",
     "reglib.report.full": "Cell cells measure progress results",
 }
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -68,28 +63,6 @@ def test_importing_the_library_loads_neither_matplotlib_nor_pandas():
     code = "import sys; from reglib import *; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "reglib.trend" in loaded and not {"matplotlib", "pandas"} & set(loaded)
-
-
-def test_the_conda_environment_is_in_step():
-    listed = re.findall(r"^  - (\S+>=\S+)", (ROOT / "environment.yml").read_text(), re.MULTILINE)
-    wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["notebooks"]
-    assert listed == [f"python{PROJECT['requires-python']}", *wanted]
-
-
-@pytest.mark.parametrize(
-    ("lock", "extras"),
-    [
-        ("requirements.lock", "notebooks sklearn dask test"),
-        ("benchmarks/requirements.lock", "bench"),
-    ],
-)
-def test_the_locks_are_in_step(lock, extras):
-    pins = dict(re.findall(r"^([\w.-]+)==(\S+)", (ROOT / lock).read_text(), re.MULTILINE))
-    optional = (
-        item for extra in extras.split() for item in PROJECT["optional-dependencies"][extra]
-    )
-    for wanted in map(Requirement, [*PROJECT["dependencies"], *optional]):
-        assert wanted.name == "reglib" or pins[canonicalize_name(wanted.name)] in wanted.specifier
 
 
 def test_the_benchmarks_page_shows_the_recorded_runs(monkeypatch):

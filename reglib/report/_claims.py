@@ -49,6 +49,9 @@ def claims(items: Sequence[Claim]) -> None:
     """Show `items` as a table, and store them in the notebook for `ledger`."""
     fields = ("where", "claim", "paper", "ours", "verdict", "rule", "reading", "cause")
     rows = [{field: str(getattr(item, field)) for field in fields} for item in items]
+    for row in rows:  # a cause explains a difference, and there may be none
+        if row["verdict"] != "differs":
+            row["cause"] = ""
     show(table_bundle([for_display(row) for row in rows]) | {MIME_TYPE: {"claims": rows}})
 
 

@@ -151,3 +151,15 @@ def test_cells_resume_on_a_dask_cluster(tmp_path, monkeypatch, ticks):
 @pytest.mark.parametrize("arguments", [["--budget", "0"], ["--only", "nothing"]])
 def test_bad_arguments_exit_with_2(tmp_path, arguments):
     assert run(tmp_path, *arguments) == 2
+
+
+def test_origin_makes_table_2s_updates(monkeypatch):
+    monkeypatch.setattr(_jobs, "_matrix", lambda name: _jobs.LOADERS[name]().X)
+    row = full.measure(full.Cell("madelon", "origin"))
+    assert row["n_updates"] == pytest.approx(1.847e6, rel=0.01)
+
+
+@pytest.mark.parametrize(("data", "printed"), [("madelon", 939.0), ("colon-cancer", 1.336)])
+def test_table_3_is_the_residual_on_three_decades(monkeypatch, data, printed):
+    monkeypatch.setattr(_jobs, "_matrix", lambda name: _jobs.LOADERS[name]().X)
+    assert float(f"{full.measure(full.Cell(data, 'newton'))['residual']:.4g}") == printed
