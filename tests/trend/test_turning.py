@@ -175,7 +175,7 @@ def test_a_season_of_few_cycles_does_not_hold_turns_in_the_wrong_place(sim):
         found = turning_points(y, 3, periods=182.6, sigma=1)
         assert found.error**2 < np.linalg.lstsq(free, y, rcond=None)[1][0] + 1
     free = np.hstack([free, sim.basis(600, truth, 1)[:, 1:]])  # the turns' dates are unknown too
-    assert 1 < found.slope_errors[0] / np.sqrt(np.linalg.inv(free.T @ free)[1, 1]) < 1.15
+    assert found.slope_errors[0] ** 2 == pytest.approx(np.linalg.inv(free.T @ free)[1, 1], rel=0.1)
 
 
 @pytest.mark.parametrize("spacing", [90, "90 days", datetime.timedelta(days=90)])

@@ -111,9 +111,8 @@ class Noise:
         n, taken, lags = model.size, self._parameters(turns), np.array(model.reflections or [0.0])
         memory, free = 1.0, max(n - taken, 1)  # memory: the values that are worth one
         if n == residual.size:
-            lags[0] = (model.reflections or self._lattice(residual, model.scale, 1)[1].reflections)[
-                0
-            ]
+            if not model.reflections:  # too weak to earn its charge, and still worth allowing for
+                lags[0] = self._lattice(residual, model.scale, 1)[1].reflections[0]
             memory = float(np.prod((1 + lags) / (1 - lags)))
             slow = taken + 1 - max(self.spent - self.period / memory, 0)
             lags[0] = 1 - (1 - lags[0]) * max(1 - memory * slow / n, 1 / 3)
