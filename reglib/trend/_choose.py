@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from reglib._result import Axes, Result, axes
 from reglib._threads import parallel_map
 from reglib._validation import CrossValidation, choose, search
 from reglib.trend._difference import difference, difference_matrix, interpolate
-from reglib.trend._exact import Solution
+from reglib.trend._exact import Solution, unit_of
 from reglib.trend._filter import TrendFit, checked_fit, solve, top
 from reglib.trend._search import budget, match_error
 from reglib.trend._series import Series, prepare
@@ -178,7 +178,7 @@ def within(
         last = solve(series, lam, last, row_weights)
         return series.error(last.x)
 
-    lam = match_error(error_at, error, highest) if error**2 > series.scatter else 0.0
+    lam = match_error(error_at, error, highest) if error > np.sqrt(series.scatter) else 0.0
     return lam, solve(series, lam, last, row_weights)
 
 
@@ -235,7 +235,8 @@ def cross_validate(
             f"blocks of {block}. Pass more data, or lower folds or block."
         )
     middle = (block // 4 <= place) & (place < block - block // 4)
-    times, w = series.line.node_times, np.ones(n) if series.w is None else series.w
+    times, w = series.line.node_times, series.node_weights
+    unit = unit_of(series.y)  # in which errors are compared, as their squares' squares may overflow
 
     def score(lams: Array) -> tuple[Array, bool]:
         errors, converged = np.empty((folds, lams.size)), []
@@ -247,7 +248,7 @@ def cross_validate(
             at, truth, share = (values[held & middle] for values in (times, series.y, w))
             for q, solution in _descend(kept, lams[part] * (w[~held].sum() / w.sum())):
                 guess = interpolate(kept.line.node_times, solution.x, order, at)
-                errors[fold, part[q]] = share @ (truth - guess) ** 2 / share.sum()
+                errors[fold, part[q]] = share @ ((truth - guess) / unit) ** 2 / share.sum()
                 converged.append(solution.converged)
             bar.update()
 
@@ -268,17 +269,18 @@ def cross_validate(
 
     result = choose(grid, errors, refit, converged, "squared error")
     if block == 1:
-        _warn_of_correlation(series, result.fit._solution)
-    return result
+        _warn_of_correlation(series, result.fit._solution, unit)
+    errors, spread = result.errors * unit * unit, result.standard_errors * unit * unit
+    return replace(result, errors=errors, standard_errors=spread)
 
 
-def _warn_of_correlation(series: Series, solution: Solution) -> None:
+def _warn_of_correlation(series: Series, solution: Solution, unit: float) -> None:
     """Warn of a kink at every few points, or of residuals that follow one another."""
-    n, kinks = series.y.size, solution.rows.size
-    r = (series.y - solution.x) * (1.0 if series.w is None else np.sqrt(series.w / series.w.mean()))
-    if np.std(r) <= 1e-4 * np.std(series.y) or np.ptp(r) <= 1e-12 * np.abs(series.y).max():
+    y, w, n, kinks = series.y / unit, series.node_weights, series.y.size, solution.rows.size
+    r = (y - solution.x / unit) * np.sqrt(w / w.mean())
+    if np.std(r) <= 1e-4 * np.std(y) or np.ptp(r) <= 1e-12 * np.abs(y).max():
         return  # there is no noise to follow
-    if _correlation(np.diff(series.y, 2)) < -2 / 3 + 1 / n**0.5:
+    if _correlation(np.diff(y, 2)) < -2 / 3 + 1 / n**0.5:
         return  # white noise gives −2/3, give or take 0.62/√n
     # White noise, less that share of its lowest frequencies, has a correlation of −sinc(1 − share).
     lagged, share = _correlation(r), (kinks + series.line.order) / n
@@ -320,5 +322,5 @@ def _noise_lambda(series: Series) -> float:
     """The mean λ that would flatten one difference of y, were it the only one penalised."""
     line = series.line
     D = difference_matrix(series.y.size, line.order, line.t)
-    stiffness = D.power(2) @ (np.ones(series.y.size) if series.w is None else 1 / series.w)
+    stiffness = D.power(2) @ (1 / series.node_weights)
     return float(np.mean(np.abs(difference(series.y, line.order, line.t)) / stiffness))

@@ -40,7 +40,7 @@ def wave(times: Array, period: float) -> Array:
 
 def outside(series: Series, regressors: ArrayLike) -> Array:
     """`regressors` as a matrix with one row per entry of y."""
-    regressors = _checks.aligned(regressors, getattr(series.template, "index", None), "regressors")
+    regressors = series.aligned(regressors, "regressors")
     single = np.ndim(regressors) == 1
     X = (_checks.vector if single else _checks.matrix)(regressors, "regressors")
     if len(X) != series.data.size:

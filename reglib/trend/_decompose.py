@@ -1,7 +1,7 @@
 """A trend with other losses, constraints and components (§7.3 and §7.4 of Kim et al.)."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +17,7 @@ from reglib.trend._difference import interpolate
 from reglib.trend._exact import components as exact
 from reglib.trend._model import Model
 from reglib.trend._periods import Duration, Season, seasons, spans
-from reglib.trend._series import Series, draw, prepare, warn_unless_finite
+from reglib.trend._series import Series, draw, prepare, restricted, warn_unless_finite
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -177,21 +177,15 @@ def decompose(
     _checks.choice(method, "method", ("auto", "conic"))
     hinge = _hinge(loss, threshold, quantile)
     constrained = any(limit is not None for limit in (lower, upper, max_slope, monotone))
-    series = given = prepare(y, order, t, weights, keep_missing=constrained)
-    w, times = (
-        np.ones(given.data.size) if given.weights is None else given.weights,
-        given.line.row_times,
-    )
+    series = prepare(y, order, t, weights, keep_missing=constrained)
+    times = series.line.row_times
     cycles: dict[str, Season | float] = {
-        f"sinusoid {span.name}": span.length for span in spans(sinusoids, given.line, "sinusoids")
+        f"sinusoid {span.name}": span.length for span in spans(sinusoids, series.line, "sinusoids")
     }
     designs = {name: _basis(period, times) for name, period in cycles.items()}
-    if _checks.integer(lags, "lags", 0, given.data.size - order - 1):
-        designs["autoregression"] = _components.lagged(given, lags)
-        w = np.where(np.isnan(designs["autoregression"]).any(axis=1), 0.0, w)
-        series = prepare(given.data, order, given.line.stamps, w, keep_missing=constrained)
-        line = replace(given.line, t=series.line.t, first=series.line.first)
-        series = replace(series, line=line, template=given.template)
+    if _checks.integer(lags, "lags", 0, times.size - order - 1):
+        designs["autoregression"] = past = _components.lagged(series, lags)
+        series = restricted(series, ~np.isnan(past).any(axis=1), keep_missing=constrained)
     if regressors is not None:
         designs["regressors"] = _components.outside(series, regressors)
     _components.check_distinct(series, designs)
@@ -203,7 +197,7 @@ def decompose(
 
     model = Model(
         series.data[seen],
-        w[seen],
+        np.ones(seen.sum()) if series.weights is None else series.weights[seen],
         line.nodes(seen),
         line.node_times,
         line.order,
@@ -281,7 +275,7 @@ def _bound(series: Series, bound: Any, name: str, sign: float) -> Array:
     """The tightest of a lower (`sign` 1) or upper (−1) bound at each node."""
     size, limits = series.data.size, np.full(series.y.size, -np.inf)
     if bound is not None:
-        bound = _checks.aligned(bound, getattr(series.template, "index", None), name)
+        bound = series.aligned(bound, name)
         given = np.full(size, bound) if np.ndim(bound) == 0 else np.asarray(bound)
         if given.dtype.kind == "f":
             given = np.where(sign * given == -np.inf, np.nan, given)

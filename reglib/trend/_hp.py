@@ -100,8 +100,7 @@ def hp_filter(
     series = prepare(y, order, t, weights, keep_missing=True)
     if sum(value is not None for value in (lam, period, error)) > 1:
         raise ValueError("lam, period and error each set λ. Pass only one of them.")
-    line, power = series.line, 2 * series.line.order - 1
-    w = np.ones(series.y.size) if series.w is None else series.w
+    line, w, power = series.line, series.node_weights, 2 * series.line.order - 1
     step, heaviest, first = np.float64(line.step), w.max(), int(np.argmax(w > 0))
     unit = 2.0 ** np.round(np.log2(step))  # dividing by it leaves distinct times distinct
     times, scaled = line.node_times / unit, w / heaviest

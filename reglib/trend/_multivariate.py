@@ -12,7 +12,7 @@ from reglib._checks import Array, Indices
 from reglib._result import Axes, Result, axes, like
 from reglib.trend._conic.program import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
-from reglib.trend._series import Timeline, draw, labelled, timeline, warn_unless_finite
+from reglib.trend._series import Timeline, draw, labelled, row_weights, timeline, warn_unless_finite
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -106,10 +106,8 @@ def vector_filter(
     """
     data = _table(Y, 1, "one row per time and one column per series")
     lam = _checks.number(lam, "lam")
-    w, index = np.ones(len(data)), getattr(labelled(Y), "index", None)
-    if weights is not None:
-        weights = _checks.aligned(weights, index, "weights")
-        w = _checks.non_negative(weights, "weights", length=len(data))
+    index = getattr(labelled(Y), "index", None)
+    w = np.ones(len(data)) if weights is None else row_weights(weights, index, len(data))
     seen = ~np.isnan(data) & (w > 0)[:, None]
     line = timeline(t, order, np.asarray(seen.any(axis=1)), index=index)
     for j, rows in enumerate(seen.T):

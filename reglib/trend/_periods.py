@@ -27,10 +27,11 @@ UNITS = {
     "w|wk|week|weekly": (7.0, 0),
     "mo|month|monthly": (MONTH, 1),
     "q|quarter|quarterly": (3 * MONTH, 3),
-    "y|yr|year|yearly|annual": (12 * MONTH, 12),
+    "y|yr|year|yearly|annual|annually": (12 * MONTH, 12),
     "decade": (120 * MONTH, 120),
 }
 CYCLES = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "year": 12 * MONTH}
+WORKING_DAYS = {"week": (5, 5), "month": (20, 22), "quarter": (63, 66), "year": (250, 262)}
 HARMONICS = 10  # the most in a smooth season: a year is resolved to about five weeks
 
 
@@ -62,7 +63,7 @@ def span(value: Any, line: Timeline, name: str) -> Span:
         length, months = _checks.number(value, name, positive=True), 0
         label, value = f"{length:.10g}", None
         _warn_of_rows(length, line, name)
-    if value is not None and line.origin is None and not line.durations:
+    if value is not None and not line.in_days:
         raise ValueError(
             f"{name} is {value!r}, but the times are not dates. Pass dates as t (t=y.index, for "
             f"a pandas Series), or a number of {'rows' if line.stamps is None else 'units of t'}."
@@ -78,14 +79,18 @@ def span(value: Any, line: Timeline, name: str) -> Span:
 def spans(values: Any, line: Timeline, name: str) -> list[Span]:
     """`span` of one value or of each of several, shortest first and without repeats."""
     several = np.iterable(values) and not isinstance(values, str)
-    read = [span(value, line, f"A period in {name}") for value in (values if several else [values])]
+    read = []
+    for value in values if several else [values]:
+        read.append(span(value, line, f"A period in {name}"))
+        if not isinstance(value, str | datetime.timedelta | np.timedelta64):
+            _warn_of_calendar(read[-1].length, line, name)
     return sorted({(s.months, s.months or s.length): s for s in read}.values(), key=lambda s: s[1])
 
 
 def _warn_of_rows(length: float, line: Timeline, name: str) -> None:
     """12 on monthly dates is 12 days, 24 on hourly dates is 24 days, and so on."""
     step = line.step
-    if line.origin is None or abs(step - 1) < 0.05:
+    if not line.in_days or abs(step - 1) < 0.05:
         return
     meant = [cycle for cycle, days in CYCLES.items() if abs(length * step / days - 1) < 0.03]
     natural = any(abs(length / days - 1) < 0.03 for days in CYCLES.values())
@@ -94,6 +99,25 @@ def _warn_of_rows(length: float, line: Timeline, name: str) -> None:
         _checks.warn_doubtful(
             f"{name} is {length:g}, which with dates means {length:g} days, and the dates are "
             f"{step:.4g} days apart. For {length:g} rows pass '{cure}'. "
+            f"If you do mean days, pass '{length:g} days'."
+        )
+
+
+def _warn_of_calendar(length: float, line: Timeline, name: str) -> None:
+    """12 is not a year of monthly times in decimal years, nor is 5 a week of business days."""
+    times, step = line.node_times, line.step
+    years = not line.in_days and times[0] >= 1000 and times[-1] <= 2200
+    if years and step < 0.5 and abs(length * step - 1) < 0.03:
+        _checks.warn_doubtful(
+            f"{name} holds {length:g}, in the units of t, which seem to be years. "
+            "For a yearly season pass 1."
+        )
+    meant = [cycle for cycle, (low, high) in WORKING_DAYS.items() if low <= length <= high]
+    daily = line.origin is not None and abs(step - 1) < 0.05
+    if meant and daily and np.is_busday(line.clock(times).astype("M8[D]")).all():
+        _checks.warn_doubtful(
+            f"{name} holds {length:g}, which with dates means {length:g} days, weekends included. "
+            f"For {length:g} business days pass '{meant[0]}'. "
             f"If you do mean days, pass '{length:g} days'."
         )
 
@@ -138,12 +162,6 @@ def seasons(periods: Any, line: Timeline, observed: np.ndarray) -> list[Season]:
     found: list[Season] = []
     for period in spans(periods, line, "periods"):
         times = np.unique(line.row_times[observed])
-        years = line.origin is None and times[0] >= 1000 and times[-1] <= 2200
-        if years and line.step < 0.5 and abs(period.length * line.step - 1) < 0.03:
-            _checks.warn_doubtful(
-                f"periods holds {period.name}, in the units of t, which seem to be years. "
-                "For a yearly season pass 1."
-            )
         count = _count_slots(period, line, times)
         if count:
             terms, slot = np.unique(_slots(period, line, times, count), return_inverse=True)

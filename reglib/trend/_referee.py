@@ -10,7 +10,7 @@ from reglib import _checks
 from reglib._checks import Array
 from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import difference, integrate
-from reglib.trend._series import Series, column, prepare
+from reglib.trend._series import Series, prepare
 
 
 def objective(
@@ -34,7 +34,7 @@ def objective(
     series, lam = prepare(y, order, t, weights), _checks.number(lam, "lam")
     nodes = _on_nodes(series, x)
     penalty = np.abs(difference(nodes, order, series.line.t)).sum()
-    return float(series.error(nodes) ** 2 / 2 + lam * penalty)
+    return float(np.square(series.error(nodes)) / 2 + lam * penalty)
 
 
 def duality_gap(
@@ -62,8 +62,7 @@ def duality_gap(
     1.0
     """
     series, lam = prepare(y, order, t, weights), _checks.number(lam, "lam")
-    nodes, times = _on_nodes(series, x), series.line.t
-    w = np.ones(nodes.size) if series.w is None else series.w
+    nodes, times, w = _on_nodes(series, x), series.line.t, series.node_weights
     rounding = 4 * EPSILON * np.abs(nodes).max()
     # The entries of D alternate in sign, so on alternating signs it adds up their magnitudes.
     reach = np.abs(difference(np.resize([1.0, -1.0], nodes.size), order, times))
@@ -88,8 +87,7 @@ def _shrink(values: Array, by: Any) -> Array:
 
 def _on_nodes(series: Series, x: ArrayLike) -> Array:
     line = series.line
-    x = _checks.aligned(column(x), getattr(series.template, "index", None), "x")
-    x = _checks.vector(x, "x", length=line.size)
+    x = _checks.vector(series.aligned(x, "x"), "x", length=line.size)
     if line.first is None:
         return x
     nodes = x[line.first]

@@ -31,7 +31,7 @@ def polish(fit: TrendFit) -> TrendFit:
     solution = fit._solution._replace(
         x=x,
         jumps=difference(x, line.order, line.t)[rows],
-        objective=(series.error(x) ** 2 - series.scatter) / 2,
+        objective=(np.square(series.error(x)) - series.scatter) / 2,
     )
     return as_fit(series, fit.lam, solution, refined=True)
 
@@ -91,7 +91,7 @@ def extension_interval(fit: TrendFit, t: ArrayLike | None = None) -> tuple[float
     if when.size != 1 or when[0] <= line.node_times[-1]:
         raise ValueError(f"t is {t!s}. Pass one time that is later than the last observation.")
     times, rows = np.append(line.node_times, when), solution.rows
-    w = np.append(np.ones(series.y.size) if series.w is None else series.w, 1.0)
+    w = np.append(series.node_weights, 1.0)
     # While the kinks stay, x and ν move linearly with the new value. These are their rates.
     impulse = np.append(np.zeros(series.y.size), 1.0)
     response = _exact.refit(impulse, times, w, line.order, rows)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import norm
 
 from reglib import _checks
 from reglib._checks import Array, Indices
 from reglib._result import Axes, as_label, axes, is_pandas
 from reglib.trend._difference import centre, interpolate
 from reglib.trend._times import (
+    are_durations,
     elapsed,
     index_times,
     irregularity,
@@ -36,6 +38,10 @@ class Timeline:
     zone: datetime.tzinfo | None = None  # of the dates as given; `stamps` holds them in UTC
     durations: bool = False  # whether the times were timedeltas, which `stamps` holds as days
     ignored: tuple[float, float] | None = None  # the range of a numeric index that was not used
+
+    @property
+    def in_days(self) -> bool:
+        return self.origin is not None or self.durations
 
     @property
     def row_times(self) -> Array:
@@ -130,7 +136,7 @@ def timeline(
             f"0. Pass at least {order + 1} for order {order}."
         )
     zone = None if origin is None else zone_of(t)
-    durations = t is not None and origin is None and np.asarray(t).dtype.kind == "m"
+    durations = t is not None and origin is None and are_durations(t)
     ignored = check_ignored(index) if t is None else None
     return Timeline(size, order, given, origin, times, first, zone, durations, ignored)
 
@@ -160,10 +166,18 @@ class Series:
     w: Array | None
     scatter: float  # Σ w (y − mean at that time)², which no trend can remove
 
+    @property
+    def node_weights(self) -> Array:
+        return np.ones(self.y.size) if self.w is None else self.w
+
     def error(self, x: Array) -> float:
-        """The fitting error √Σ w (y − x)² of a trend on the nodes."""
-        r = self.y - x
-        return float(np.sqrt((r if self.w is None else self.w * r) @ r + self.scatter))
+        """The fitting error √Σ w (y − x)² of a trend on the nodes, with no square to overflow."""
+        r = self.y - x if self.w is None else np.sqrt(self.w) * (self.y - x)
+        return float(np.hypot(norm(r, check_finite=False), np.sqrt(self.scatter)))
+
+    def aligned(self, values: Any, name: str) -> Any:
+        """The argument `name`, in the order of y's index if both have labels."""
+        return _checks.aligned(column(values), getattr(self.template, "index", None), name)
 
 
 def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = False) -> Series:
@@ -173,11 +187,16 @@ def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = Fa
     index = y.index if is_pandas(y) else None
     observed = ~np.isnan(data)
     if weights is not None:
-        weights = _checks.aligned(column(weights), index, "weights")
-        weights = _checks.non_negative(weights, "weights", length=data.size).copy()
+        weights = row_weights(weights, index, data.size)
         observed &= weights > 0
     line = timeline(t, order, observed, keep_missing=keep_missing, index=index)
     return _merged(line, y, data, weights, observed)
+
+
+def row_weights(weights: Any, index: Any, size: int) -> Array:
+    """A checked copy of `weights`, in the order of the data's pandas `index`, if it has one."""
+    weights = _checks.aligned(column(weights), index, "weights")
+    return _checks.non_negative(weights, "weights", length=size).copy()
 
 
 def _merged(line: Timeline, y: Any, data: Array, weights: Any, observed: np.ndarray) -> Series:
@@ -191,17 +210,22 @@ def _merged(line: Timeline, y: Any, data: Array, weights: Any, observed: np.ndar
     return Series(line, labelled(y), data, weights, observed, means, w, scatter)
 
 
+def restricted(series: Series, rows: np.ndarray, *, keep_missing: bool = False) -> Series:
+    """`series` with only those of its observations that are in the mask `rows`."""
+    observed, line = series.observed & rows, series.line
+    if (observed != series.observed).any():
+        own = timeline(line.stamps, line.order, observed, keep_missing=keep_missing)
+        line = replace(line, t=own.t, first=own.first)
+    return _merged(line, series.template, series.data, series.weights, observed)
+
+
 def with_values(rows: Series, y: Any) -> Series:
     """A table's column `y`, on the times and weights of `rows`, which has no missing value."""
     try:
         data = _checks.vector(y, "y", allow_nan=True).copy()
-        observed, line = rows.observed & ~np.isnan(data), rows.line
-        if (observed != rows.observed).any():
-            own = timeline(line.stamps, line.order, observed)
-            line = replace(line, t=own.t, first=own.first)
+        return restricted(replace(rows, template=y, data=data), ~np.isnan(data))
     except ValueError as error:
         raise ValueError(f"In the column {y.name!r}, {error}") from None
-    return _merged(line, y, data, rows.weights, observed)
 
 
 def column(values: Any) -> Any:

@@ -13,8 +13,8 @@ from reglib._checks import Array, floats
 
 def stamps(t: Any) -> np.ndarray:
     """`t` as a new array of floats, or of datetime64 (in UTC, if it has a time zone)."""
-    if getattr(getattr(t, "dtype", None), "tz", None) is not None:
-        t = np.asarray(t, dtype="datetime64[us]")
+    if hasattr(t, "start_time") or getattr(getattr(t, "dtype", None), "tz", None) is not None:
+        t = np.asarray(getattr(t, "start_time", t), dtype="datetime64[us]")  # periods, or a zone
     array = np.asarray(t)
     if array.dtype.kind in "OU" and array.size and _is_date(array.flat[0]):
         try:
@@ -24,13 +24,21 @@ def stamps(t: Any) -> np.ndarray:
                 f"t holds a date that cannot be read ({error}). Pass dates with the year first, "
                 "such as '2021-03-31', or parse them with pandas.to_datetime(t, format=...)."
             ) from None
-    if array.dtype.kind == "m":
-        t = array / np.timedelta64(1, "D")
+    if are_durations(array):
+        t = (array.astype("m8[us]") if array.dtype == object else array) / np.timedelta64(1, "D")
     if array.dtype.kind != "M":
         return floats(t, "t").copy()
     if np.isnat(array).any():
         raise ValueError("t has a missing date (NaT). Drop those rows, or give them a date.")
     return array.astype(np.promote_types(array.dtype, "datetime64[D]"))
+
+
+def are_durations(t: Any) -> bool:
+    """Whether the times `t` are timedeltas: numpy's, Python's or pandas'."""
+    array = np.asarray(t)
+    if array.dtype != object:
+        return array.dtype.kind == "m"
+    return all(isinstance(value, datetime.timedelta) for value in array.flat)
 
 
 def elapsed(t: np.ndarray, origin: np.datetime64 | None) -> Array:
@@ -67,7 +75,7 @@ def index_times(index: Any) -> np.ndarray | None:
     if index.nlevels > 1 or len(index) < 2:
         return None
     try:
-        t = stamps(index.start_time if hasattr(index, "start_time") else index)
+        t = stamps(index)
     except ValueError:
         return None
     if t.dtype.kind == "M":

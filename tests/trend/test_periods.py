@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import reglib
-from reglib.trend._periods import seasons, span
+from reglib.trend._periods import seasons, span, spans
 from reglib.trend._series import prepare
 
 
@@ -118,3 +118,21 @@ def test_periods_and_numeric_times_need_not_be_whole(step, period):
 def test_a_season_that_the_data_cannot_show_is_refused(freq, period, cause):
     with pytest.raises(ValueError, match=cause):
         seasons(period, line_of(dates(freq)), np.ones(200, dtype=bool))
+
+
+@pytest.mark.parametrize(("rows", "cure"), [(5, "week"), (21, "month"), (252, "year")])
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_a_count_of_business_days_warns(rows, cure, zone):
+    with pytest.warns(reglib.DoubtWarning, match=f"business days pass '{cure}'"):
+        spans(rows, line_of(dates("B", tz=zone)), "periods")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("freq", "value"), [("D", 5), ("B", "5 days"), ("B", 7)])
+def test_a_period_in_calendar_days_is_quiet(freq, value):
+    assert spans(value, line_of(dates(freq)), "periods")[0].length in (5, 7)
+
+
+def test_a_count_of_rows_given_with_timedeltas_warns():
+    with pytest.warns(reglib.DoubtWarning, match="pass 'day'"):
+        span(24, line_of(dates("h") - dates("h")[0]), "period")

@@ -148,3 +148,13 @@ def test_a_dataframe_warns_once_and_names_a_bad_column():
             trend.l1_filter(table.assign(c=bad), 3)
     with pytest.raises(ValueError, match="more than one column named 'a'"):
         trend.l1_filter(table[["a", "a"]], 3)
+
+
+def test_timedeltas_of_every_kind_count_in_days():
+    hours = [datetime.timedelta(hours=6 * i) for i in range(80)]
+    expected = trend.l1_filter(Y, 1, t=np.arange(80) / 4).trend
+    for t in hours, pd.to_timedelta(hours):
+        fit = trend.l1_filter(Y, 1, t=t)
+        np.testing.assert_allclose(fit.trend, expected)
+        assert fit.predict(t[5]) == pytest.approx(expected[5])
+        assert trend.hp_filter(Y, t=t, period="week").lam == trend.hp_filter(Y, t=t, period=7).lam

@@ -45,6 +45,15 @@ def solve(
     """Solve from the knots of `start`, with row j of D costing λ · `row_weights`[j]."""
     scale = math.factorial(order - 1)
     problem, level = _problem(y, t, w, lam * scale, order, row_weights)
+    if problem.noise and not 1e-100 < problem.noise < 1e100:  # products would leave a float's range
+        unit = unit_of(y)
+        start = start and start._replace(jumps=start.jumps / unit)
+        lam = min(float(lam) / unit, 1e250)
+        near_1 = solve(
+            y / unit, t, w, lam, order, row_weights=row_weights, start=start, max_iter=max_iter
+        )
+        x, nu, jumps = near_1.x * unit, near_1.nu * unit, near_1.jumps * unit
+        return near_1._replace(x=x, nu=nu, jumps=jumps, objective=near_1.objective * unit * unit)
     if lam == 0:
         jumps = difference(y, order, t)
         rows = np.arange(jumps.size)
@@ -81,6 +90,11 @@ def solve(
         again = settle(BandedKnots, start)
         return again if again.converged or not solution.converged else solution
     return solution
+
+
+def unit_of(y: Array) -> float:
+    """A power of 2 near the size of `y`. Dividing by it rounds nothing."""
+    return math.ldexp(0.5, math.frexp(np.abs(y).max())[1])
 
 
 def _is_dual(solution: Solution, y: Array, t: Array | None, w: Array | None) -> bool:
