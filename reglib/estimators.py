@@ -1,6 +1,7 @@
 """scikit-learn wrappers, for pipelines. They need reglib's 'sklearn' extra."""
 
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from reglib import _checks, cur, path
 from reglib._checks import Array, MatrixLike
 from reglib.path._folds import Folds
-from reglib.path._losses import refuse_categories
+from reglib.path._losses import has_missing, refuse_categories
 from reglib.path._problem import by_label, labels
 
 try:
@@ -99,7 +100,15 @@ class _PathCV(_TakesSparse):
 
     def _fit(self, X: Any, y: Any, weights: Any, groups: Any, loss: str) -> None:
         options, rows, columns = self.get_params(deep=False), labels(X, 0), labels(X, 1)
-        rows = labels(y, 0) if rows is None else rows
+        if rows is None:
+            rows = labels(y, 0)
+        elif (own := labels(y, 0)) is not None and not own.equals(rows) and own.isin(rows).all():
+            _checks.warn_doubtful(
+                "y has the index of X in another order, and was matched by position, as everywhere "
+                "in scikit-learn. Pass y.loc[X.index], or y.to_numpy() if the order is right."
+            )
+        if isinstance(weights, Real):
+            weights = np.full(np.shape(y)[:1], weights)
         if (folds := options.pop("cv")) is None:
             folds = self.folds
         for name, values in ("folds", folds), ("weights", weights), ("groups", groups):
@@ -140,8 +149,8 @@ class PathClassifierCV(ClassifierMixin, _PathCV):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Choose λ, and fit all the data there. Weights and groups in a Series go by label."""
-        if isinstance(y, list | tuple) and any(label != label for label in y if np.isscalar(label)):
-            raise ValueError("y contains NaN. Drop those rows.")  # among text, it would be a class
+        if y is not None and has_missing(y):  # validate_data would make a class of NaN among text
+            raise ValueError("y contains NaN or another missing label. Drop those rows.")
         self._fit(X, y, sample_weight, groups, "logistic")
         self.classes_ = self.cv_.fit.classes
         self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])

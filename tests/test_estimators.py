@@ -8,7 +8,7 @@ from sklearn.model_selection import GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from reglib import cur, datasets, path
+from reglib import DoubtWarning, cur, datasets, path
 from reglib.estimators import CURSelector, PathClassifierCV, PathRegressorCV
 
 RNG = np.random.default_rng(0)
@@ -52,7 +52,25 @@ def test_a_categorical_is_never_one_number(estimator):
         estimator().fit(FRAME.assign(region=pd.Categorical([10, 20] * 40)), 1.0 * (Y > 0))
 
 
-@pytest.mark.parametrize("y", [["yes", np.nan] * 40, pd.Series(["yes", np.nan] * 40)])
+def test_y_goes_by_position_with_a_warning_if_its_labels_say_otherwise():
+    with pytest.warns(DoubtWarning, match="by position"):
+        model = PathRegressorCV(cv=2).fit(FRAME, Y.set_axis(Y.index[::-1]))
+    np.testing.assert_array_equal(model.coef_, PathRegressorCV(cv=2).fit(FRAME, Y).coef_)
+
+
+def test_one_number_weighs_every_row():
+    plain, doubled = (PathRegressorCV(cv=2).fit(FRAME, Y, weight) for weight in (None, 2))
+    assert doubled.lam_ == pytest.approx(2 * plain.lam_)
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        ["yes", np.nan] * 40,
+        ["yes", None] * 40,
+        *(pd.Series(["yes", np.nan] * 40, dtype=kind) for kind in (None, "string", "category")),
+    ],
+)
 def test_nan_is_no_class(y):
     with pytest.raises(ValueError, match="NaN"):
         PathClassifierCV().fit(FRAME, y)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from reglib import _checks
 from reglib._checks import Indices
+from reglib.path._losses import has_missing
 
 #: The positions of the rows to fit, and of those to predict.
 Split = tuple[Indices, Indices]
@@ -30,7 +31,7 @@ def codes(values: Any, name: str, n: int) -> Indices:
     try:
         if hasattr(values, "cat"):  # its own order, which need not be the alphabet's
             labels = np.where(values.isna(), np.nan, values.cat.codes)
-        if (labels == labels).all():
+        if not has_missing(labels):
             return np.unique(labels, return_inverse=True)[1]
     except TypeError:
         pass

@@ -85,9 +85,7 @@ def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     if labels.dtype.kind == "f":
         _checks.floats(labels, "y")
     try:
-        # NumPy turns a NaN in a list of text into "nan". pandas' NA raises when it is compared.
-        raw = np.asarray(y, dtype=object) if labels.dtype.kind in "SU" else labels
-        if np.ma.is_masked(y) or (raw != raw).any():
+        if has_missing(y):
             raise TypeError
         classes, codes = np.unique(labels, return_inverse=True)
     except TypeError:
@@ -101,6 +99,17 @@ def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
             "Pass two labels, or use loss='squared' for numbers."
         )
     return 2.0 * codes - 1, classes
+
+
+def has_missing(labels: ArrayLike) -> bool:
+    """Whether any label is masked, None, NaN, NaT or NA."""
+    # NumPy turns a NaN in a list of text into "nan". pandas' NA raises when it is compared.
+    raw = np.asarray(labels, dtype=object if isinstance(labels, list | tuple) else None)
+    try:
+        absent = raw.dtype == object and any(label is None for label in raw.flat)
+        return bool(absent or np.ma.is_masked(labels) or (raw != raw).any())
+    except TypeError:
+        return True
 
 
 def refuse_categories(values: Any, name: str, cure: str) -> None:

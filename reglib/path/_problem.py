@@ -53,13 +53,14 @@ class Problem(Objective):
         self.name = "custom" if isinstance(loss, Loss) else _checks.choice(loss, "loss", LOSSES)
         self.loss = loss if isinstance(loss, Loss) else LOSSES[loss]
         self.y, self.classes = encode(y, self.name, n)
-        self.w = np.ones(n)
-        if weights is not None:
-            self.w = _checks.non_negative(weights, "weights", length=n).copy()
-            if not self.w.any():
-                raise ValueError("weights is all zero. Give some rows a weight above 0.")
+        self.w = np.ones(n) if weights is None else as_weights(weights, n)
         if offset is not None:
             self.baseline = as_offset(offset, n)
+            if self.name == "poisson" and np.ptp(self.baseline[self.w > 0]) > 50:
+                _checks.warn_doubtful(
+                    "offset spans over 50, which is too wide for a log. If it holds exposures, "
+                    "pass their logs."
+                )
         self.intercept, self.start = bool(intercept), 0.0
         if intercept:
             self.start = best_constant(self.name, self.y, self.w, self.link(np.zeros(n)))
@@ -185,6 +186,13 @@ def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[A
         _checks.aligned(offset, rows, "offset"),
         _checks.aligned(factors, labels(X, 1), "penalty_factors"),
     )
+
+
+def as_weights(weights: ArrayLike, n: int) -> Array:
+    w = _checks.non_negative(weights, "weights", length=n).copy()
+    if not w.any():
+        raise ValueError("weights is all zero. Give some rows a weight above 0.")
+    return w
 
 
 def as_offset(offset: ArrayLike, n: int) -> Array:

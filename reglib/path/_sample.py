@@ -14,7 +14,7 @@ from reglib.path._folds import Split
 from reglib.path._losses import LOSSES, encode
 from reglib.path._measures import MEASURES, mean_error
 from reglib.path._newton import Newton
-from reglib.path._problem import Problem, as_offset, by_label
+from reglib.path._problem import Problem, as_offset, as_weights, by_label
 from reglib.path._results import Fit
 
 
@@ -35,9 +35,7 @@ class Sample:
         self.whole: dict[str, Any] = options | {"y": self.y if classes is None else np.asarray(y)}
         self.w, self.offset = np.ones(n), np.zeros(n)
         if weights is not None:
-            self.w = self.whole["weights"] = _checks.non_negative(weights, "weights", length=n)
-            if not self.w.any():
-                raise ValueError("weights is all zero. Give some rows a weight above 0.")
+            self.w = self.whole["weights"] = as_weights(weights, n)
         if offset is not None:
             self.offset = self.whole["offset"] = as_offset(offset, n)
         if factors is not None:
@@ -67,13 +65,17 @@ class Sample:
         if (self.loss, self.whole.get("penalty")) != ("squared", "elastic_net"):
             return
         n, p = self.X.shape
-        if 4 * p < n or self.whole.get("l1_ratio") in (0, 1):  # sparsity gains little, or is moot
+        ratio = self.whole.get("l1_ratio")
+        if 4 * p < n or ratio in (0, 1):  # sparsity gains little, or is moot
             return
         unit = 1.0 if self.whole.get("standardize") else np.sqrt((self.X * self.X).sum() / (n * p))
-        if (self.y - self.offset).std() > 30 * unit > 0:
+        spread = (self.y - self.offset).std()
+        if spread * min(1 / (ratio or 0.5) - 1, 1) > 30 * unit > 0:
+            rest = unit / (unit + spread)  # the share of ℓ2 at which the two parts are even
             _checks.warn_doubtful(
                 "y is in such large units that the elastic net acts as a ridge, and selects no "
-                "features. Divide y by its standard deviation, or pass penalty='l1'."
+                "features. Divide y by its standard deviation, or pass "
+                f"l1_ratio={round(1 - rest, 1 - int(np.log10(rest)))} or penalty='l1'."
             )
 
     def splits(self, folds: Any, seed: int, measure: str = "deviance") -> list[Split]:
@@ -161,7 +163,11 @@ class Sample:
         )
         if slopes @ slopes <= self.perfect * (first @ first):
             return False
-        if not sparse.issparse(X) and self.whole.get("intercept", True):
-            X = X - X.mean(axis=0)
-        noise = slopes**2 @ (X * X)
-        return bool(np.any((slopes @ X) ** 2 > 2 * np.log(np.count_nonzero(noise) + 8) * noise))
+        blocks = [X]
+        if sparse.issparse(X):  # only a column that is over half full has a mean that matters
+            full = 2 * np.diff(X.indptr) > rows.size
+            blocks = [X[:, ~full], X[:, full].toarray()]
+        if self.whole.get("intercept", True):
+            blocks[-1] = blocks[-1] - blocks[-1].mean(axis=0)
+        pull, noise = np.hstack([[slopes @ B, slopes**2 @ (B * B)] for B in blocks])
+        return bool(np.any(pull**2 > 2 * np.log(np.count_nonzero(noise) + 8) * noise))

@@ -12,7 +12,7 @@ from reglib import _checks
 from reglib._checks import Array, MatrixLike
 from reglib._threads import one_pool
 from reglib.path._losses import Loss
-from reglib.path._newton import Newton
+from reglib.path._newton import Newton, squared_norms
 from reglib.path._problem import Problem
 from reglib.path._results import Fit, Path
 
@@ -133,6 +133,22 @@ def grid(solver: Newton, lams: ArrayLike | None) -> Array:
     problem = solver.problem
     decades = (4 if problem.y.size > problem.width else 2) + (0 if problem.l1.any() else 4)
     return (solver.lam_max or 1.0) * np.logspace(0, -decades, 100)
+
+
+def typical_lam(null: Newton) -> float:
+    """The λ below which the penalty lets the median column move, or infinity if none can.
+
+    One column in large units, or an `l1_ratio` near 0, puts `lam_max` any distance above it. The
+    size of a sparse column is that of its stored entries, since a rare word is not in small units.
+    """
+    problem, (n, p) = null.problem, null.problem.A.shape
+    eta, counts = problem.A @ null.theta, np.diff(getattr(problem.A, "indptr", [0, n]))
+    with np.errstate(all="ignore"):
+        squares = squared_norms(problem.A) / counts
+        noise = np.linalg.norm(problem.slopes(eta)) * np.sqrt(squares)
+        curvature = problem.curvature(eta).sum() * squares * max(p / n, 1.0)
+        lams = np.fmin(noise / problem.l1, curvature / (2 * problem.l2))[~problem.free]
+    return float(np.median(lams[lams > 0])) if (lams > 0).any() and null.lam_max else np.inf
 
 
 def certified(lams: Array, kkt: Array, tol: float) -> bool:

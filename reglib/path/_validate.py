@@ -19,7 +19,7 @@ from reglib.path._newton import Newton
 from reglib.path._problem import Problem
 from reglib.path._results import Fit
 from reglib.path._sample import Sample
-from reglib.path._solve import certified, grid, solve
+from reglib.path._solve import certified, grid, solve, typical_lam
 
 
 def cross_validate(
@@ -77,6 +77,7 @@ def cross_validate(
     lams = grid(start, lams)
     data.warn_if_ridge_takes_over()
     first, stretches = lams[0], []
+    floor = np.inf if data.kernel else typical_lam(start) / 3
 
     def run(scored: Array, tol: float) -> tuple[Array, bool]:
         # A few values lead down to a later stretch of the grid, since a far start can fail.
@@ -119,7 +120,7 @@ def cross_validate(
         default=default,
         null_lam=np.inf if default and not start.problem.l1.any() else start.lam_max,
         perfect=data.perfect,
-        too_high=lambda lam: data.holds_back(model(lam), model(first)),
+        too_high=lambda lam: lam > floor or data.holds_back(model(lam), model(first)),
     )
     likelihood = measure != "deviance" or data.loss in ("logistic", "squared", "poisson")
     name = MEASURES[measure] if likelihood else "loss"

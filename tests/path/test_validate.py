@@ -106,11 +106,45 @@ def test_nor_do_the_units_of_y_or_a_small_l1_ratio(ratio, unit):
     assert metrics.r2_score(y * unit, cv.fit.predict(X)) > 0.45
 
 
+@pytest.mark.parametrize(
+    ("unit", "options"),
+    [(1e6, {"penalty": "l2"}), (1, {"penalty": "elastic_net", "l1_ratio": 1e-9})],
+)
+def test_many_weak_effects_are_found_however_far_down_they_enter(unit, options):
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(1080, 100))
+    y = X @ rng.choice([-0.1, 0.1], 100) + 0.3 * rng.normal(size=1080)
+
+    def explained(X, **options):
+        fit = path.cross_validate(X[:80], y[:80], loss="squared", folds=3, **options).fit_min
+        return metrics.r2_score(y[80:], fit.predict(X[80:]))
+
+    plain = explained(X, penalty="l2")
+    assert explained(X * np.append(unit, np.ones(99)), **options) > plain - 0.05 > 0.3
+
+
+def test_a_sparse_column_in_small_units_is_found_whatever_its_mean():
+    far = (X + [1e3, 0, 0, 0, 0, 0]) * [1e-6, 1, 1, 1, 1, 1]
+    dense, stored = (
+        path.cross_validate(form(far), Y, loss="squared").fit
+        for form in (np.array, sparse.csr_array)
+    )
+    assert dense.coef[0] > 5e5
+    np.testing.assert_allclose(stored.coef, dense.coef, rtol=1e-4, atol=1e-8)
+
+
+def test_an_exposure_passed_as_an_offset_is_doubted():
+    with pytest.warns(DoubtWarning, match="their logs"):
+        path.lambda_max(X, COUNTS, loss="poisson", offset=100 * WEIGHTS)
+
+
 def test_a_wide_elastic_net_warns_when_the_units_of_y_make_it_a_ridge():
     options = {"loss": "squared", "penalty": "elastic_net", "folds": 2}
     assert not path.cross_validate(X[:20], Y[:20], **options).fit.coef.all()
-    with pytest.warns(DoubtWarning, match="Divide y"):
+    with pytest.warns(DoubtWarning, match="Divide y") as caught:
         assert path.cross_validate(X[:20], 1e4 * Y[:20], **options).fit_min.coef.all()
+    ratio = float(str(caught[0].message).split("l1_ratio=")[1].split()[0])
+    assert not path.cross_validate(X[:20], 1e4 * Y[:20], l1_ratio=ratio, **options).fit.coef.all()
 
 
 @pytest.mark.parametrize("penalty", ["l1", "l2"])

@@ -5,7 +5,21 @@ or `conjugate` does where there are many sparse columns.
 """
 
 from reglib.path._newton.objective import Objective
-from reglib.path._newton.quadratic import hessian, interruptibly, solve_face, streamed
+from reglib.path._newton.quadratic import (
+    hessian,
+    interruptibly,
+    solve_face,
+    squared_norms,
+    streamed,
+)
 from reglib.path._newton.solver import Newton
 
-__all__ = ["Newton", "Objective", "hessian", "interruptibly", "solve_face", "streamed"]
+__all__ = [
+    "Newton",
+    "Objective",
+    "hessian",
+    "interruptibly",
+    "solve_face",
+    "squared_norms",
+    "streamed",
+]
