@@ -48,6 +48,10 @@ def main() -> None:
     compare(bench, f"{n:,} dated rows", long)
     european = {"sep": ";", "decimal": ",", "date_format": "%d/%m/%Y %H:%M"}
     compare(bench, f"{n:,} rows like 31/01/2000 09:00;1,5", long, **european)
+    lands = np.char.add("Land ", (np.arange(n) // 1000).astype(str))
+    days = np.resize(pd.date_range("2000-01-01", periods=1000), n)
+    stacked = pd.DataFrame({"land": lands, "day": days, "value": long["value"]})
+    compare(bench, f"{n:,} rows of stacked series", stacked)
 
     wide = pd.DataFrame(rng.normal(8, 2, size=(200, p)).round(3)).add_prefix("gene")
     gappy = wide.mask(rng.random(wide.shape) < 0.01)

@@ -15,7 +15,7 @@ from reglib.tables._rows import Rows
 from reglib.tables._values import MISSING, NUMBERS, Cells, listed
 
 #: Numbers that pandas can read, by decimal mark.
-_PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
+PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}
 
 
 @dataclass(frozen=True)
@@ -33,36 +33,39 @@ def read(rows: Rows, body: np.ndarray, names: list[str], options: Options, notes
     """The rows `body` as a DataFrame, without the columns that have neither name nor content."""
     import pandas as pd
 
-    lines = rows.line[body]
-    found, shown, marks = _parse(rows, body, names, options)
-    found = {j: c for j, c in found.items() if names[j] or _has_content(c)}
-    row_names = any(names) and not names[next(iter(found), 0)]
-    columns = dict(zip(_unique([names[j] for j in found], notes), found.values(), strict=True))
-    del found
-    gappy = (n for n, c in columns.items() if not isinstance(c, _Text) and np.isnan(c).any())
-    if marks and (where := listed(gappy)):
-        notes.append(f"In {where}, {' and '.join(map(repr, marks))} counts as missing.")
-    texts = [name for name, column in columns.items() if isinstance(column, _Text)]
-    shown |= {columns[name].marks for name in texts if len(columns[name].marks) == 1}
-    remarks: dict[str, list[str]] = {}
-    for name in texts:
+    numbers, texts, marks, shown = _parse(rows, body, names, options)
+    gaps = numbers.isna()
+    empty = {j for j in numbers.columns[gaps.all()] if not names[j]}
+    empty |= {j for j, text in texts.items() if not (names[j] or any(text.all.examples))}
+    kept = [j for j in range(len(names)) if j not in empty]
+    called = dict(zip(kept, _unique([names[j] for j in kept], notes), strict=True))
+    if marks and (gappy := [called[j] for j in numbers.columns[gaps.any()] if j in called]):
+        notes.append(f"In {listed(gappy)}, {' and '.join(map(repr, marks))} counts as missing.")
+    converted, lines, remarks = {}, rows.line[body], dict[str, list[str]]()
+    for j in sorted(texts.keys() - empty):
         said: list[str] = []
         try:
-            columns[name] = columns[name].convert(shown, rows.delimiter, lines, said)
+            converted[j] = texts.pop(j).convert(shown, rows.delimiter, lines, said)
         except ValueError as error:
-            raise ValueError(f"the column {name!r} {error}") from None
+            raise ValueError(f"the column {called[j]!r} {error}") from None
         for remark in said:
-            remarks.setdefault(remark, []).append(name)
+            remarks.setdefault(remark, []).append(called[j])
     notes += [remark.replace("{}", listed(some), 1) for remark, some in remarks.items()][:30]
-    table = declared(pd.DataFrame(columns), options.missing, notes)
-    table.attrs = {"row_names": row_names}
+    table = pd.concat([numbers, pd.DataFrame(converted, numbers.index)], axis=1)[kept]
+    table.columns = pd.Index(list(called.values()))
+    table.attrs = {"row_names": any(names) and not names[min(kept, default=0)]}
     return table
 
 
 def _parse(
     rows: Rows, body: np.ndarray, names: list[str], options: Options
-) -> tuple[dict[int, Any], set[str], list[str]]:
-    """Each column as numbers or `_Text`, and the decimal and missing marks among the numbers."""
+) -> tuple[Any, dict[int, "_Text"], list[str], set[str]]:
+    """The columns that pandas reads as numbers, and the rest, both by position.
+
+    With them come the marks of gaps among the numbers, and the decimal marks that are beyond doubt.
+    """
+    import pandas as pd
+
     width, decimal = len(names), options.decimal
     picked = np.unique(np.linspace(0, body.size - 1, min(max(10_000 // width, 3), 200)).astype(int))
     sample = [(rows.cells(i) + [""] * width)[:width] for i in body[picked].tolist()]
@@ -72,10 +75,10 @@ def _parse(
     }
     seen = [cells - gaps for cells in seen]
     commas = rows.delimiter not in (",", None) and any(
-        "," in c for cells in seen for c in cells if _PLAIN[","].fullmatch(c)
+        "," in c for cells in seen for c in cells if PLAIN[","].fullmatch(c)
     )
     point = decimal or ("," if commas else ".")
-    worded = {j for j, cells in enumerate(seen) if not all(map(_PLAIN[point].fullmatch, cells))}
+    worded = {j for j, cells in enumerate(seen) if not all(map(PLAIN[point].fullmatch, cells))}
     worded |= set(np.flatnonzero(rows.zeros[:width] > rows.start[body[0]]).tolist())
     if point == rows.separator:
         worded = set(range(width))
@@ -84,53 +87,56 @@ def _parse(
         worded |= {j for j, cells in enumerate(seen) if dated[j] or not cells}
     plain = [j for j in range(width) if j not in worded]
     marks = sorted({row[j] for row in sample for j in plain} & gaps - {""})
-    head = rows.separator.join(map(str, range(width))).encode() + b"\n"
-    data = rows.take(body, head)
+    data = rows.take(body, rows.separator.join(map(str, range(width))).encode() + b"\n")
 
-    def parse(wanted: Any, texts: set[int], gaps: list[str]) -> dict[int, np.ndarray]:
+    def parse(wanted: Any, texts: Any, gaps: list[str]) -> Any:
         cells = body.size * width
-        memory = 20 * cells + body.size * (150 * len(worded | texts) + 60) + 3000 * width
+        memory = 20 * cells + body.size * (150 * len({*worded, *texts}) + 60) + 3000 * width
         _limits.check(cells=cells, memory=memory + len(data) * (1 + 2 * len(texts) / width))
         return _read_csv(data, rows.separator, wanted, texts, gaps, point)
 
     def as_text(wanted: list[int]) -> dict[int, _Text]:
-        found = parse(wanted, set(wanted), []) if wanted else {}
-        return {j: _Text(found.pop(j), names[j], options) for j in wanted}
+        found = parse(wanted, wanted, []) if wanted else {}
+        return {j: _Text(found[j], names[j], options) for j in wanted}
 
-    columns: dict[int, Any] = parse(range(width), worded, ["", *marks])
-    for j in worded:
-        lost = columns[j] != columns[j]
-        if not (marks and lost.any()):  # else what pandas took for a gap may be a word
-            cells = np.where(lost, "", columns[j]) if lost.any() else columns[j]
-            columns[j] = _Text(cells, names[j], options)
-    columns |= as_text(
-        [j for j, c in columns.items() if not _is_settled(c, marks and not names[j])]
-    )
+    frame = parse(range(width), worded, ["", *marks])
+    # What pandas took for a gap may be a word, so such a column is read again.
+    texts = {
+        j: _Text(frame[j], names[j], options) for j in worded if not (marks and frame[j].hasnans)
+    }
+    whole, floats = (frame.columns[frame.dtypes == t].difference(worded) for t in ("i8", "f8"))
+    # pandas' parser leaves each column apart, and a wide table is far quicker in one block.
+    blocks = [pd.DataFrame(frame[c].to_numpy(), columns=c, copy=False) for c in (whole, floats)]
+    del frame
+    numbers = pd.concat(blocks, axis=1)
+    huge = numbers.columns[(numbers.max() >= 2**53) | (numbers.min() <= -(2**53))]
+    rounded = [j for j in huge.intersection(floats) if not (numbers[j] % 1 > 0).any()]
+    unnamed = [j for j in floats if marks and not names[j] and numbers[j].isna().all()]
+    settled = set(numbers.columns) - {*rounded, *unnamed}
+    texts |= as_text([j for j in range(width) if j not in texts and j not in settled])
 
     # 1.234 may be over a thousand, unless another number shows that the point is a decimal mark.
-    floats = [j for j, c in columns.items() if not isinstance(c, _Text) and c.dtype.kind == "f"]
-    other = NUMBERS[".,".replace(point, "")]
-    clear = any(not other.fullmatch(cell) for j in floats for cell in seen[j])
-    texts = [column for column in columns.values() if isinstance(column, _Text)]
-    shown = {text.marks for text in texts if len(text.marks) == 1} | ({point} if clear else set())
-    commas = any(text.marks and "," in text.example for text in texts)
+    floats, other = [j for j in floats if j in settled], NUMBERS[".,".replace(point, "")]
+    shown = {text.marks for text in texts.values() if len(text.marks) == 1}
+    if any(not other.fullmatch(cell) for j in floats for cell in seen[j]):
+        shown.add(point)
+    commas = any(text.marks and "," in text.example for text in texts.values())
     usual = not shown and point == "." and rows.delimiter != ";" and not commas
     if not (decimal or shown == {point} or usual):
-        columns |= as_text(floats)
-    return columns, shown, marks
+        texts |= as_text(floats)
+        shown |= {texts[j].marks for j in floats if len(texts[j].marks) == 1}
+    return numbers.drop(columns=list(texts), errors="ignore"), texts, marks, shown
 
 
 def _read_csv(
-    data: bytes, separator: str, wanted: Any, texts: set[int], gaps: list[str], decimal: str
-) -> dict[int, np.ndarray]:
+    data: bytes, separator: str, wanted: Any, texts: Any, gaps: list[str], decimal: str
+) -> Any:
     import pandas as pd
 
     # Before pandas 3.1, only the slower converter rounds correctly.
     version = tuple(map(int, re.findall(r"\d+", pd.__version__)[:2]))
     options: dict[str, Any] = {"float_precision": "round_trip"} if version < (3, 1) else {}
-    if len(texts) == len(wanted):
-        options["dtype"] = object
-    elif len(wanted) > 1000:  # where a dict of dtypes would double pandas' time
+    if len(wanted) > max(len(texts), 1000):  # where a dict of dtypes would double pandas' time
         options["converters"] = dict.fromkeys(map(str, texts), str)
     else:
         options["dtype"] = dict.fromkeys(map(str, texts), object)
@@ -151,20 +157,8 @@ def _read_csv(
             )
     except pd.errors.ParserError as error:
         raise (MemoryError if "memory" in str(error) else ValueError)(str(error)) from None
-    return {int(j): column.to_numpy() for j, column in frame.items()}
-
-
-def _is_settled(column: Any, doubt_gaps: Any) -> bool:
-    """Whether pandas has read `column` as `_Text` would: as numbers that lost no digit."""
-    if isinstance(column, _Text) or column.dtype == np.int64:
-        return True
-    if column.dtype != np.float64 or (doubt_gaps and np.isnan(column).all()):
-        return False
-    return not (np.abs(column) >= 2**53).any() or (np.modf(np.abs(column))[0] > 0).any()
-
-
-def _has_content(column: Any) -> bool:
-    return any(column.all.examples) if isinstance(column, _Text) else not np.isnan(column).all()
+    frame.columns = pd.Index(wanted)
+    return frame
 
 
 def _by_format(cells: Any, date_format: str) -> Any:
@@ -174,13 +168,20 @@ def _by_format(cells: Any, date_format: str) -> Any:
 
 
 class _Text:
-    """A column of text: its gaps, its flags, and the decimal `marks` that make numbers of it."""
+    """A column of text: its gaps, its flags, and the decimal `marks` that make numbers of it.
 
-    def __init__(self, cells: np.ndarray, name: str, options: Options) -> None:
-        self.options, self.all = options, Cells(cells)
+    Each distinct cell is looked at once, and `codes` says which of them each row holds.
+    """
+
+    def __init__(self, column: Any, name: str, options: Options) -> None:
+        import pandas as pd
+
+        self.codes, cells = pd.factorize(np.asarray(column, object))
+        if self.codes.min() < 0:  # pandas' code for a gap is -1, which picks the last cell
+            cells = np.append(cells, "")
         if options.missing:
-            cells = self.all.cells
-            self.all = Cells(np.where([c.lower() in options.missing for c in cells], "", cells))
+            cells = np.where([c.strip().lower() in options.missing for c in cells], "", cells)
+        self.options, self.all = options, Cells(cells)
         self.flags, self.bounded = set[str](), np.zeros(cells.size, bool)
         bare = self._unqualified(dated=bool(_dates.period(name)))
         self.gaps = bare.where(lambda cell: cell.lower() in MISSING)
@@ -258,53 +259,28 @@ class _Text:
         """The column as dates, numbers or text. In what is `said`, {} stands for its name."""
         import pandas as pd
 
-        options, cells, remarks = self.options, self.all.cells, list[str]()
+        cells, form, remarks = self.all.cells, self.options.date_format, list[str]()
         if self.gaps.all():
-            return np.full(cells.size, np.nan)
-        typed: Any = None
-        if (
-            options.date_format
-            and not _by_format(self.present.cells[:1], options.date_format).hasnans
-        ):
-            typed = _by_format(self.present.cells, options.date_format)
-            typed = None if typed.hasnans else typed
-        if typed is None and self.marks:
-            typed = self._numbers(self._decimal(shown, delimiter, said), said)
-        elif typed is None:
-            typed = self.present.dates(options.dayfirst, remarks)
+            return np.full(self.codes.size, np.nan)
+        dated = form and not _by_format(self.present.cells[:1], form).hasnans
+        typed = _by_format(self.present.cells, form) if form and dated else None
+        if typed is None or typed.hasnans:
+            if self.marks:
+                typed = self._numbers(self._decimal(shown, delimiter, said), said)
+            else:
+                typed = self.present.dates(self.options.dayfirst, remarks)
         if typed is None:
-            if reason := values.why_text(cells, lambda i: f"line {lines[i]}"):
+            if reason := values.why_text(cells[self.codes], lambda i: f"line {lines[i]}"):
                 said.append(f"Left {{}} as text: {reason}.")
-            return pd.Series(np.where(self.all.where(bool), cells, None))  # type: ignore[call-overload]
+            return pd.Series(np.where(cells == "", None, cells)).array.take(self.codes)  # type: ignore[call-overload]
         said += [f"The column {{}} {remark}." for remark in remarks]
         if self.gap_marks:
             said.append(f"In {{}}, {' and '.join(map(repr, self.gap_marks))} counts as missing.")
-        if not self.gaps.any():
-            return typed
-        return pd.Series(typed, index=np.flatnonzero(~self.gaps)).reindex(range(cells.size)).array
-
-
-def declared(table: Any, missing: frozenset[str], notes: list[str]) -> Any:
-    """`table` with gaps for the numbers in `missing`, and notes on numbers that look like codes."""
-    numbers = table.select_dtypes("number")
-    if codes := [
-        float(c.replace(",", ".")) for c in missing if any(p.fullmatch(c) for p in _PLAIN.values())
-    ]:
-        hit = numbers.isin(codes)
-        names = numbers.columns[hit.any()]
-        table[names] = numbers[names].mask(hit[names])
-        numbers = table.select_dtypes("number")
-    if missing:
-        notes.append(f"As declared, {' and '.join(map(repr, sorted(missing)))} counts as missing.")
-    extremes = zip(numbers.columns, numbers.min().tolist(), numbers.max().tolist(), strict=True)
-    suspects = [
-        (name, ends)
-        for name, *ends in extremes
-        if any(f"{abs(x):g}".strip("9.") == "" for x in ends)
-    ]
-    for name, ends in suspects[:30]:
-        notes += values.gap_codes(numbers[name].to_numpy(float), name, ends)
-    return table
+        return (
+            pd.Series(typed, np.flatnonzero(~self.gaps))
+            .reindex(range(cells.size))
+            .array.take(self.codes)
+        )
 
 
 def _unique(names: list[str], notes: list[str]) -> list[str]:

@@ -68,14 +68,10 @@ def assemble(
 ) -> np.ndarray:
     """Dates from arrays of whole numbers, with NaT where there is no such date."""
     months = np.asarray((year - 1970) * 12 + (month - 1)).astype("M8[M]")
-    first, last = months.min(), months.max()
-    # Converting each month once is several times quicker than converting every entry.
-    starts = np.arange(first, last + 2).astype("M8[D]")
-    at = (months - first).view(np.int64)
-    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= np.diff(starts).astype(np.int8)[at])
+    days = months.astype("M8[D]") + np.asarray(day - 1).astype("m8[D]")
+    valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
     valid &= (hour < 24) & (minute < 60) & (second < 60) & (year > 0)
-    dates = starts.astype("M8[us]")[at]
-    dates += np.asarray((((day - 1) * 24 + hour) * 60 + minute) * 60 + second).astype("m8[s]")
+    dates = days.astype("M8[us]") + np.asarray((hour * 60 + minute) * 60 + second).astype("m8[s]")
     dates[~valid] = np.datetime64("NaT", "us")
     return dates
 

@@ -80,7 +80,8 @@ def load(
                 if any(member.header_offset < 0 for member in archive.infolist()):
                     raise zipfile.BadZipFile("a part is missing")
                 if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-                    _check_unpacked(archive.infolist())
+                    size = sum(member.file_size for member in archive.infolist())
+                    _limits.check(size, memory=5 * size, how=" once unpacked")
                     return _workbooks.read(data, archive, sheet, notes), True
                 member = _member(archive, sheet, notes)
                 sheet = None if sheet and _is_called(member, sheet) else sheet
@@ -114,11 +115,6 @@ def _unpacked(stream: Any) -> bytes:
             _limits.check(size, memory=2 * size, how=" or more once unpacked")
             found.write(part)
     return found.getvalue()
-
-
-def _check_unpacked(members: list[zipfile.ZipInfo]) -> None:
-    size = sum(member.file_size for member in members)
-    _limits.check(size, memory=5 * size, how=" once unpacked")
 
 
 def _is_called(member: zipfile.ZipInfo, name: str) -> bool:

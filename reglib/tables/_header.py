@@ -10,6 +10,11 @@ from reglib.tables._profile import MARKS, Profile
 from reglib.tables._values import UNITS, kind, qualified
 
 _UNIT = re.compile(rf"#?({UNITS}|deg\w*|[(\[].*[)\]]|\S*[/%°µ²³$€]\S*)", re.IGNORECASE)
+#: First words that make a line a header, even if it reads like a title.
+_TIME = re.compile(rf"{TIMES.pattern}|y+r?|jahr|ann[ée]e|año|anno|epoch|season", re.IGNORECASE)
+#: Words of sentences. The links may also name columns, as in "from to weight".
+_LINKS = frozenset(["of", "from", "to", "in", "on", "at", "by", "for", "and", "with"])
+_PROSE = frozenset(["the", "are", "was", "were", "this", "these"])
 
 
 def find(table: Profile) -> list[int]:
@@ -25,6 +30,7 @@ def find(table: Profile) -> list[int]:
     every = _candidates(table)
     found = [i for i in every if not table.marked[i]]
     if table.blanks or not found:  # a title splits into words too, so only the width can tell
+        found = [i for i in found if not (table.after_gap(i + 1) and _is_sentence(table, i))]
         fitting = [i for i in found if abs(len(rows[i]) - width) <= 1] or found[-1:]
         found = fitting[-2:] or [i for i in every[-2:] if _names_columns(table, i)]
         return found[:1] if found[1:] and _has_units(rows[found[1]]) else found[-1:]
@@ -88,7 +94,11 @@ def names(table: Profile, found: list[int], *, joining: bool) -> tuple[list[str]
             taken.append(start - 1)
     table.skip([i for i in range(min(taken), start) if i not in taken], "under the header")
     table.skip(range(min(taken)), "above the table")
-    if taken[1:]:
+    if table.blanks and table.is_comment(top):
+        table.notes.append(
+            f"The names come from the comment on line {rows.line[top]} (see header)."
+        )
+    elif taken[1:]:
         lines = ", ".join(str(rows.line[i]) for i in sorted(taken))
         table.notes.append(f"The names come from lines {lines} (see header).")
     return words, start
@@ -157,6 +167,8 @@ def _words(table: Profile, i: int) -> list[str]:
 def _names_columns(table: Profile, i: int) -> bool:
     """Whether a comment has one name for each column, and is no sentence."""
     rows, words = table.rows, _words(table, i)
+    if _is_sentence(table, i):
+        return False
     if not table.blanks:
         return len(words) >= rows.used[table.sample].min() - (rows.delimiter == "\t")
     if len(words) != rows.width[table.sample[0]] or re.search(r":( |$)|\w{4}\.$", " ".join(words)):
@@ -170,6 +182,23 @@ def _names_columns(table: Profile, i: int) -> bool:
     spans = [word.span() for word in re.finditer(r"\S+", text)][-len(words) :]
     fields = zip(spans, (0, *ends), (*starts[1:], len(text) + 1), strict=False)
     return all(before <= sum(span) / 2 <= after for span, before, after in fields)
+
+
+def _is_sentence(table: Profile, i: int) -> bool:
+    """Whether a line reads as prose, though it may have a word for each column."""
+    rows = table.rows
+    text = rows.text(i).strip().lstrip(MARKS + " ")
+    words = (text if table.blanks else rows[i][0].lstrip(MARKS)).split()
+    if not table.blanks and (", " not in text or ", " in rows.text(table.sample[0])):
+        return False
+    if len(words) < 2 or re.search(r"  |[\t_]", text) or _TIME.fullmatch(words[0]):
+        return False
+    linked = words[0][0].isupper() and _LINKS & set(words[1:-1])
+    if linked or _PROSE & {words[0][0].lower() + words[0][1:], *words[1:]}:
+        return True
+    # One capital, and a first word that is no name for the times under it.
+    plain = text == text.capitalize() and all(len(w) > 3 and w.isalpha() for w in words)
+    return plain and table.blanks and all(period(rows[j][0]) for j in (*table.sample, -1))
 
 
 def _names_time(table: Profile, cells: list[str]) -> bool:

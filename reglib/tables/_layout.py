@@ -1,13 +1,15 @@
 """Find the header and the body among a file's rows, and account for every other line."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
 from reglib.tables import _header
 from reglib.tables._profile import Profile
+from reglib.tables._values import kind
 
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt)( \(.*\))?:?", re.IGNORECASE)
 
 
 def split(table: Profile, header: int | None) -> tuple[list[str], np.ndarray]:
@@ -17,6 +19,16 @@ def split(table: Profile, header: int | None) -> tuple[list[str], np.ndarray]:
         found = _header.find(table)
     elif not (found := np.flatnonzero(rows.line == header).tolist()) and header:
         raise ValueError(f"header is {header}, an empty line. Pass the line of the names, or 0.")
+    if found and header and table.sample[0] < found[0]:  # it has judged by an earlier table
+        table.skip(range(found[0]), "above the table")
+        return split(table.within(slice(found[0], None)), header)
+    others = list(_headers(table)) if found else []
+    above = [i for i in others if i < found[0] - 3 and header is None]
+    below = next(([i] for i in others if _ends_table(table, i, found)), [])
+    for line in rows.line[above[:1] + below]:
+        table.notes.append(f"Another table starts on line {line}: pass header={line} to read it.")
+    if below:
+        table = table.within(slice(below[0]))
     if found:
         names, start = _header.names(table, found, joining=header is None)
     else:
@@ -35,6 +47,31 @@ def split(table: Profile, header: int | None) -> tuple[list[str], np.ndarray]:
     if blank := int(np.ptp(np.searchsorted(rows.empty, rows.line[body[[0, -1]]]))):
         table.notes.append(f"Skipped {blank} empty line{'s' * (blank > 1)} inside the table.")
     return _squared(table, names, body), body
+
+
+def _headers(table: Profile) -> Iterator[int]:
+    """The rows that look like a table's header: words over numbers, near an empty line."""
+    rows, numeric = table.rows, table.rows.numbers > 0
+    heads = np.flatnonzero(~(numeric | table.marked)[:-2] & numeric[1:-1] & numeric[2:])
+    apart = (heads < 3) | (rows.line[heads] - rows.line[np.maximum(heads - 3, 0)] > 3)
+    wide = rows.used[heads] >= np.maximum(rows.used[heads + 1] - 1, 2)
+    for i in heads[apart & wide][:100].tolist():
+        pairs = list(zip(rows[i], rows[i + 1], strict=False))
+        over = {table.kind(name) for name, cell in pairs if kind(cell) in ("number", "date")}
+        if over - {"missing"} == {"text"} and not any(a == b != "" for a, b in pairs):
+            yield i
+
+
+def _ends_table(table: Profile, i: int, found: list[int]) -> bool:
+    """Whether the header `i` starts another table, below the one whose header is `found`."""
+    rows, first = table.rows, found[-1] + 1
+    if np.count_nonzero(rows.numbers[first:i]) < 3 or not (table.is_words(i) or table.after_gap(i)):
+        return False
+    # The same header may only start a new page, unless it has a title or its times start again.
+    titled = rows.used[i - 1] != rows.used[i] and not (table.is_data(i - 1) or table.marked[i - 1])
+    titled = titled and rows[i - 1] not in (rows[j] for j in range(first))
+    again = "text" not in table.kinds and rows[i + 1][0] == rows[first][0]
+    return titled or again or all(rows[i] != rows[j] for j in found)
 
 
 def _first_data(table: Profile, *, titles: bool) -> int:

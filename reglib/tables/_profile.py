@@ -37,6 +37,11 @@ class Profile:
         self.n_typed = self.kinds.count("number") + self.kinds.count("date")
         self.n_used = width - self.kinds.count("missing")
 
+    def within(self, some: slice) -> "Profile":
+        """The profile of `some` of the rows. The others are forgotten."""
+        self.rows.keep(some)
+        return Profile(self.rows, self.missing, self.notes)
+
     def kind(self, cell: str) -> str:
         found = kind(cell)
         return "missing" if found == "text" and cell.lower() in self.missing else found

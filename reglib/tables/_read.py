@@ -15,6 +15,7 @@ from reglib import _checks
 from reglib.tables import _body, _files, _formats, _layout, _limits
 from reglib.tables._profile import Profile
 from reglib.tables._rows import Rows, delimited, joined
+from reglib.tables._values import gap_codes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,9 +86,8 @@ def read_table(
     file, notes, table = Path(file).expanduser(), list[str](), None
     try:
         with suppress(MemoryError):  # the error is raised once its traceback has let go
-            table = _oldest_first(
-                _read(file, sheet, encoding, delimiter, header, options, notes), notes
-            )
+            found = _read(file, sheet, encoding, delimiter, header, options, notes)
+            table = _oldest_first(_without_codes(found, codes, notes), notes)
         if table is None:
             raise ValueError(
                 f"its {file.stat().st_size:,} bytes need more memory than this process may take. "
@@ -116,7 +116,7 @@ def _read(
         if _formats.is_arff(data):
             return _arff(data, options, notes)
         if _formats.is_libsvm(data):
-            return _libsvm(data, options, notes)
+            return _libsvm(data, notes)
     rows = Rows(data, None) if workbook else Rows(*delimited(data, delimiter))
     del data
     names, body = _layout.split(Profile(rows, options.missing, notes), header)
@@ -138,14 +138,28 @@ def _arff(data: bytes, options: _body.Options, notes: list[str]) -> pd.DataFrame
     return table
 
 
-def _libsvm(data: bytes, options: _body.Options, notes: list[str]) -> pd.DataFrame:
+def _libsvm(data: bytes, notes: list[str]) -> pd.DataFrame:
     import pandas as pd
 
     X, labels, first = _formats.read_libsvm(data)
     table = pd.DataFrame(X, columns=[f"feature {first + j}" for j in range(X.shape[1])], copy=False)
     table["label"] = labels
     notes.append("The file is in LIBSVM's format: a feature that a row leaves out is 0.")
-    return _body.declared(table, options.missing, notes)
+    return table
+
+
+def _without_codes(table: pd.DataFrame, missing: frozenset[str], notes: list[str]) -> pd.DataFrame:
+    """`table` with gaps for the numbers in `missing`, and notes on numbers that look like codes."""
+    numbers = table.select_dtypes("number")
+    codes = [c.replace(",", ".") for c in missing]
+    if found := list(map(float, filter(_body.PLAIN["."].fullmatch, codes))):
+        hit = numbers.isin(found)
+        names = numbers.columns[hit.any()]
+        table[names] = numbers[names].mask(hit[names])
+    if missing:
+        notes.append(f"As declared, {' and '.join(map(repr, sorted(missing)))} counts as missing.")
+    notes += gap_codes(table.select_dtypes("number"))
+    return table
 
 
 def _oldest_first(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

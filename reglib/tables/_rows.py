@@ -19,6 +19,8 @@ DELIMITERS = ("\t", ";", "|", ",", " ", "")
 OWN = "\x1f"
 #: The layout is judged by this many columns.
 SEEN = 200
+#: A line that is drawn under a header, as in "-----  ---" or "|---|---|".
+_RULE = re.compile(rb"(?m)^(?=.*(?:[-=_]{4}|---[|+]))[#%]?[-=_+|:,; \t]+$")
 _CHUNK = 1 << 18
 _FILLED, _DIGIT, _LETTER, _ZERO = 1, 2, 4, 8
 
@@ -85,6 +87,12 @@ class Rows:
         except csv.Error:
             raise ValueError(f"line {self.line[i]} has too long a cell. Pass delimiter.") from None
 
+    def keep(self, some: slice) -> None:
+        """Forget all rows but `some`."""
+        for name in "start", "stop", "line", "width", "used", "numbers":
+            setattr(self, name, getattr(self, name)[some])
+        self._split.clear()
+
     def leads(self) -> np.ndarray:
         """The first byte of each row, after blanks and quotes."""
         text, at = np.frombuffer(self.data, np.uint8), self.start.copy()
@@ -125,7 +133,7 @@ class Rows:
         mark, blanks = ord(self.separator), self.separator == " "
         ends = np.flatnonzero(text == 10)
         starts = np.append(0, ends[:-1] + 1)
-        opens = (last == mark) | (last == 10) | (blanks & (last == 9))
+        opens = (last == mark) | (last == 10) | (last == (9 if blanks else mark))
         quotes, irregular = text == 34, np.zeros(ends.size, bool)
         if quotes.any():
             irregular = np.diff(np.logical_xor.accumulate(quotes)[ends], prepend=False)
@@ -138,26 +146,22 @@ class Rows:
         if blanks:
             opens &= (text != 32) & (text != 9) & (text != 10)
         cells = np.flatnonzero(opens)
-        first = np.arange(ends.size) * (cells.size // ends.size)  # if all are of one width
-        if not (cells.size and np.array_equal(cells[first], starts)):
-            first = np.searchsorted(cells, starts)
+        first = np.searchsorted(cells, starts)
         width = np.diff(first, append=cells.size)
 
         digits, lower = text - np.uint8(48) < 10, text | 32
         filled = (text > 32) & (text != mark) & ~quotes & (text != 0xC2) & (text != 0xA0)
         letters = (lower - np.uint8(97) < 26) & (lower != 101)
         zeros = (text == 48) & (following - np.uint8(48) < 10) & (last - np.uint8(48) > 9)
-        zeros &= (last != 46) & ((last != 44) | (mark == 44))
+        zeros &= (last != 46) & (last != (46 if mark == 44 else 44))  # nor after a decimal mark
         zeros &= (second | 32 != 101) | ((last != 43) & (last != 45))  # as in 1e-05
         bits = filled.view(np.uint8)
         for bit, found in (_DIGIT, digits), (_LETTER, letters), (_ZERO, zeros):
             bits += np.uint8(bit) * found.view(np.uint8)
         bits = np.bitwise_or.reduceat(bits, cells)
 
-        used = width
-        if not (bits & _FILLED).all():
-            reach = np.append(0, np.where(bits & _FILLED, np.arange(1, cells.size + 1), 0))
-            used = np.maximum(np.maximum.accumulate(reach)[first + width] - first, 0)
+        reach = np.append(0, np.arange(1, cells.size + 1) * (bits & _FILLED))
+        used = np.maximum(np.maximum.accumulate(reach)[first + width] - first, 0)
         count = np.append(0, np.cumsum(bits & (_DIGIT | _LETTER) == _DIGIT))
         hits = np.flatnonzero(bits >= _ZERO)
         if hits.size:
@@ -207,7 +211,10 @@ def joined(rows: Iterable[list[str]]) -> bytes:
 
 
 def delimited(data: bytes, delimiter: str | None) -> tuple[bytes, str]:
-    """`data` without a spreadsheet's "sep=" line, and its delimiter."""
+    """`data` without a spreadsheet's "sep=" line or the rules in its head; and its delimiter."""
+    for rule in list(_RULE.finditer(data, 0, data.rfind(b"\n", 0, 20_000)))[3::-1]:
+        if data.count(b'"', 0, rule.start()) % 2 == 0:  # else it is inside a cell
+            data = data[: rule.start()] + data[rule.end() :]
     if hint := re.match(rb'"?sep=(.)"?[,;]*(?=\n)', data):
         delimiter, data = delimiter or hint[1].decode(), data[hint.end() :]
     if delimiter is not None:

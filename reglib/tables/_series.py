@@ -77,8 +77,7 @@ def _series(whole: Any, by: Any, column: Any, time: Any, where: Where) -> dict[s
             column = _only_numbers(table, [name for name in labels if name not in (by, *fixed)])
         found = numbers(table, column).to_numpy(float, na_value=np.nan)
         values, rows = pd.Series(found, _times.index(table, times, notes), name=column), table.index
-        codes = gap_codes(found, column, (values.min(), values.max()))
-        notes += [note for note in codes if note not in notes]
+        notes += [note for note in gap_codes(values.to_frame()) if note not in notes]
 
     kept = values.index.notna()
     if lost := np.sum(~kept):
@@ -145,19 +144,14 @@ def _check_stacked(
     """
     import pandas as pd
 
-    def refined(codes: Any, *columns: Any) -> Any:
-        for column in columns:
-            more = pd.factorize(column, use_na_sentinel=False)[0]
-            codes = pd.factorize(codes * (more.max(initial=0) + 1) + more)[0]
-        return codes
-
-    def repeats(codes: Any) -> int:
-        return int(codes.size - codes.max(initial=-1) - 1)
-
     if values.index.is_unique:
         return
-    codes = refined(0, values.index, *(part(table, name)[rows] for name in known))
-    if not (count := repeats(codes)):
+    keys = [values.index, *(part(table, name)[rows] for name in known)]
+
+    def repeats(*more: Any) -> int:
+        return int(pd.MultiIndex.from_arrays([*keys, *more]).duplicated().sum())
+
+    if not (count := repeats()):
         return
     notes.append(f"{count} rows repeat an earlier time in {values.index.name!r} (see time).")
     # A series has several points, and its name is text or else a whole number.
@@ -172,18 +166,21 @@ def _check_stacked(
         and 1 < column.nunique(dropna=False) <= len(rows) / 2
         and not (is_number(column) and (column.dropna() % 1).any())
     }
-    found = []
-    while repeats(codes) > count / 20:
-        left = {name: repeats(refined(codes, column)) for name, column in columns.items()}
-        if not (helpful := [name for name in left if left[name] < 0.9 * repeats(codes)]):
+    found, rest = [], count
+    while rest > count / 20:
+        left = {name: repeats(column) for name, column in columns.items()}
+        if not (helpful := [name for name in left if left[name] < 0.9 * rest]):
             break
-        found.append(min(helpful, key=lambda name: (is_number(columns[name]), left[name])))
-        codes = refined(codes, columns[found[-1]])
+        found.append(best := min(helpful, key=lambda name: (is_number(columns[name]), left[name])))
+        keys.append(columns[best])
+        rest = left[best]
     if not found:
         return
-    series = refined(0, *(columns[name] for name in found))
+    series = values.groupby(
+        [columns[name].array for name in found], sort=False, dropna=False, observed=True
+    ).ngroup()
     blocks = np.count_nonzero(np.diff(series)) == series.max()
-    clear = repeats(codes) <= count / 20 and len(rows) >= 2 * (series.max() + 1)
+    clear = rest <= count / 20 and len(rows) >= 2 * (series.max() + 1)
     first = columns[found[0]].dropna().unique().tolist()
     message = (
         f"several series, told apart by {listed(found)}. Pick one with where, as in "

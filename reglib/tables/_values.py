@@ -1,5 +1,6 @@
 """What a cell looks like, and columns of text cells as numbers."""
 
+import functools
 import re
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -10,7 +11,7 @@ from reglib.tables import _dates
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "#n/a", "#na", "missing"]
-    + ["#div/0!", "#value!", "#ref!", "#num!", "***", "****", "--", "..", "...", *"-–—.…?:"]
+    + ["#div/0!", "#value!", "#ref!", "#num!", "***", "****", "--", "---", "..", "...", *"-–—.…?:"]
 )
 #: Short names of units, which a flag is not.
 UNITS = (
@@ -35,9 +36,11 @@ _QUALIFIED = re.compile(
     rf"(?P<flag> +(?!(?:{UNITS}|[kmgtlhxy])$)@?[a-z]{{1,3}}| ?(?:\([a-zA-Z]\)|\[[\w ]+\]|[*†‡]+)"
     r"|(?P<letter> ?[eprEPR]))?"
 )
+_NINES = re.compile(r"-?99+(\.9+)?|-9\.9+")
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
+@functools.lru_cache(maxsize=1024)
 def kind(cell: str) -> str:
     """What `cell` looks like alone: "missing", "number", "date" or "text"."""
     if cell.lower() in MISSING:
@@ -129,7 +132,7 @@ def why_text(cells: np.ndarray, place: Callable[[int], str]) -> str:
     usual = max(("text", "number", "date"), key=kinds.count)
     if usual == "text":
         return ""
-    for i in range(cells.size) if cells.size < 1000 else Cells(cells).first:
+    for i in Cells(cells).first:
         if kind(cell := cells[i].strip()) not in (usual, "missing"):
             return f"{cell!r} on {place(i)} is not a {usual}{cure(cell) * (usual == 'number')}"
     if usual == "date":
@@ -144,12 +147,13 @@ def cure(cell: str) -> str:
     return " (see missing)"
 
 
-def gap_codes(numbers: np.ndarray, name: Any, extremes: Iterable[float]) -> list[str]:
-    """A note for each of the `extremes` that is all nines, and far from the other `numbers`."""
-    notes = []
-    for code in extremes:
-        if re.fullmatch(r"-?99+(\.9+)?|-9\.9+", f"{code:.12g}"):
-            rest = numbers[(numbers != code) & ~np.isnan(numbers)]
+def gap_codes(numbers: Any) -> list[str]:
+    """A note for each column's least or greatest value that is all nines, and far from the rest."""
+    notes: list[str] = []
+    for name, *ends in zip(numbers, numbers.min().tolist(), numbers.max().tolist(), strict=True):
+        for code in (end for end in ends if _NINES.fullmatch(f"{end:.12g}") and len(notes) < 30):
+            rest = numbers[name].dropna().to_numpy(float)
+            rest = rest[rest != code]
             far = rest.size > 2 and np.abs(rest - code).min() > max(np.ptp(rest), abs(code) / 2)
             if far or code in (-99.99, -999, -999.9, -9999):
                 notes.append(

@@ -24,19 +24,19 @@ def read(
 ) -> bytes:
     """A sheet of an xlsx or ods `archive`, or of an xls file, which is no archive."""
     formulas = None
-    if archive is None:
-        sheets = _by_calamine(data)
-    elif "content.xml" in archive.namelist():
-        _check_repeats(archive)
-        sheets = _by_calamine(data)
-    else:
-        sheets = _by_openpyxl(data, values=True)
-        parts = (archive.read(name) for name in archive.namelist() if "sheet" in name)
-        if any(re.search(rb"[<:]f[ >]", part) for part in parts):
-            formulas = _by_openpyxl(data, values=False)
-    name = _choose(sheets, sheet, notes)
-    rows = _texts(sheets[name])
-    return joined(rows if formulas is None else _stored(rows, _texts(formulas[name])))
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+        if archive is None or "content.xml" in archive.namelist():
+            if archive is not None:
+                _check_repeats(archive)
+            sheets = _by_calamine(data)
+        else:
+            sheets = _by_openpyxl(data, values=True)
+            parts = (archive.read(name) for name in archive.namelist() if "sheet" in name)
+            if any(re.search(rb"[<:]f[ >]", part) for part in parts):
+                formulas = _by_openpyxl(data, values=False)
+        name = _choose(sheets, sheet, notes)
+        rows = _texts(sheets[name])
+        return joined(rows if formulas is None else _stored(rows, _texts(formulas[name])))
 
 
 def _choose(sheets: Sheets, sheet: str | None, notes: list[str]) -> str:
@@ -58,8 +58,7 @@ def _choose(sheets: Sheets, sheet: str | None, notes: list[str]) -> str:
 @contextmanager
 def _reading() -> Iterator[None]:
     try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            yield
+        yield
     except MemoryError:
         raise
     except Exception as error:  # openpyxl has no exception of its own for a bad file
@@ -122,14 +121,9 @@ def _check_repeats(archive: zipfile.ZipFile) -> None:
 
 
 def _texts(rows: Callable[[], Iterable[Iterable[Any]]]) -> Iterator[list[str]]:
-    found = None
-    while True:
-        with _reading():
-            found = found or iter(rows())
-            batch = [list(map(_text, cells)) for cells in itertools.islice(found, 200)]
-        if not batch:
-            return
-        yield from batch
+    with _reading():
+        for cells in rows():
+            yield list(map(_text, cells))
 
 
 def _text(value: Any) -> str:

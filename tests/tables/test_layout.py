@@ -39,6 +39,16 @@ FILES = {
         "# Station\n# year    mean flux\n" + BLANKS,
         ["year", "mean", "flux"],
     ),
+    "a sentence as wide as the table": ("# Values are provisional\n" + BLANKS, NUMBERED),
+    "a title as wide as the table": ("# Annual mean temperatures\n" + BLANKS, NUMBERED),
+    "a bare title as wide as the table": ("Levels at Kew\n\n" + BLANKS, NUMBERED),
+    "a sentence with commas": ("# Made by hand, in Kew, last May\n" + DATED, NUMBERED),
+    "names above a sentence": ("# t a b\n# these may change\n" + BLANKS, ["t", "a", "b"]),
+    "names like a title": ("# Year mean flux\n" + BLANKS, ["Year", "mean", "flux"]),
+    "names like a sentence": ("# from to weight\n" + BLANKS, ["from", "to", "weight"]),
+    "a rule": ("Index\n\nt  a  b\n----------\n" + BLANKS, ["t", "a", "b"]),
+    "a rule for each name": ("# t a b\n# ---- ---- ---\n" + BLANKS, ["t", "a", "b"]),
+    "a total with a remark": ("who,a,b\n" + NAMED + "Total (all),72,84\n", ["who", "a", "b"]),
     "comments of names and units": ("#YY a b\n#yr m/s degC\n" + BLANKS, ["#YY", "a", "b"]),
     "another mark": ("% made here\n% t a b\n" + BLANKS + "% end\n", ["t", "a", "b"]),
     "a long marked preamble": (
@@ -95,3 +105,38 @@ def test_a_given_header_is_taken_alone(read):
 def test_rows_with_no_numbers_at_either_end_are_data(read):
     table = read("who,a,b\nfirst,,\n" + NAMED + "last,,\n")
     assert table["who"].iloc[[0, -1]].tolist() == ["first", "last"] and table.attrs["notes"] == []
+
+
+def test_a_rule_is_dropped_unless_it_is_in_a_cell(read):
+    table = read("| t | x |\n|---|---|\n| 1 | 2 |\n| 3 | --- |\n| 5 | 6 |\n")
+    assert list(table) == ["t", "x"] and table["x"].dropna().tolist() == [2, 6]
+    assert read('a,b\n1,"x\n-----\ny"\n2,z\n')["b"][0] == "x\n-----\ny"
+
+
+@pytest.mark.parametrize("count", [5, 40])
+@pytest.mark.parametrize(
+    ("title", "names", "form"),
+    [
+        ("", "t,c,d", "2021-01-15,{i},1"),
+        ("", "t,a,b", "2020-01-10,{i},1"),
+        ("Revised\n", "t,a,b", "2021-01-15,{i},1"),
+        ("", "who,n", "r{i},{i}"),
+        ("Table 2\n\n", "who,n,c,d", "r{i},{i},1.5,2"),
+    ],
+)
+def test_of_two_tables_one_is_read_and_header_picks_either(read, title, names, form, count):
+    text = f"t,a,b\n{DATED}\n{title}{names}\n{lines(form, count)}"
+    line = 15 + title.count("\n")
+    first, second = read(text, header=1), read(text, header=line)
+    assert first["a"].tolist() == [i + 0.5 for i in range(12)]
+    assert list(second) == names.split(",") and second.iloc[:, 1].tolist() == list(range(count))
+    table = read(text)
+    other = line if table.equals(first) else 1
+    assert table.equals(first) or table.equals(second)
+    assert f"pass header={other} " in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("top", ["t,a,b\n", "Report\nt,a,b\n"])
+def test_a_new_page_is_no_new_table(read, top):
+    table = read(top + DATED + "\n" + top + DATED.replace("-01-", "-02-"))
+    assert table["a"].count() == 24 and "Another" not in " ".join(table.attrs["notes"])
