@@ -1,7 +1,7 @@
 """A user's data and options, checked and put in the coordinates that the solvers work in."""
 
 from functools import partial
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,31 @@ from reglib.path._newton import Objective, interruptibly, streamed
 
 PENALTIES = ("l1", "l2", "elastic_net", "kernel")
 _INDICATORS = "Give each level a column, with datasets.as_features or pandas.get_dummies"
+
+
+class DataOptions(TypedDict, total=False):
+    """The options of `solve` that `track` passes on."""
+
+    l1_ratio: float | None
+    weights: ArrayLike | None
+    offset: ArrayLike | None
+    penalty_factors: ArrayLike | None
+    standardize: bool
+
+
+class ProblemOptions(DataOptions, total=False):
+    """The options of `solve` that state the problem."""
+
+    loss: str | Loss
+    penalty: str
+    intercept: bool
+
+
+class SolveOptions(ProblemOptions, total=False):
+    """Those, and how closely to solve it."""
+
+    tol: float
+    max_iter: int
 
 
 class Problem(Objective):
@@ -140,6 +165,8 @@ class Problem(Objective):
         return coefs, intercepts
 
     def from_user(self, coef: Array, intercept: float) -> Array:
+        if self._columns is not None:
+            coef = coef[self._columns]
         if self._roots is not None:
             coef = coef @ self._roots[0] * self._roots[1]
         return np.append(intercept + coef @ self.centres, coef * self.scales)

@@ -1,7 +1,7 @@
 """The objective and the KKT residual of any proposed coefficients. No solver is called here."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from scipy import sparse
 
 from reglib import _checks
 from reglib._checks import Array, MatrixLike
-from reglib.path._problem import Problem
+from reglib.path._problem import Problem, ProblemOptions
 
 
 def objective(
@@ -18,7 +18,7 @@ def objective(
     coefs: MatrixLike,
     intercepts: ArrayLike,
     lams: ArrayLike,
-    **options: Any,
+    **options: Unpack[ProblemOptions],
 ) -> float | Array:
     """Σ w loss(y, offset + b + x·β) + λ J(β), for one model or for a path with one row per λ.
 
@@ -41,7 +41,7 @@ def kkt_residual(
     coefs: MatrixLike,
     intercepts: ArrayLike,
     lams: ArrayLike,
-    **options: Any,
+    **options: Unpack[ProblemOptions],
 ) -> float | Array:
     """The largest breach of the optimality conditions, over λ > 0. Arguments as in `objective`.
 
@@ -66,7 +66,7 @@ def kkt_residual(
 
 
 def _points(
-    problem: Problem, coefs: Any, intercepts: Any, lams: Any
+    problem: Problem, coefs: Any, intercepts: ArrayLike, lams: ArrayLike
 ) -> Iterator[tuple[Array, float]]:
     lams = _checks.non_negative(np.atleast_1d(lams), "lams")
     intercepts = _checks.vector(np.atleast_1d(intercepts), "intercepts", length=lams.size)

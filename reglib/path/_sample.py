@@ -1,6 +1,7 @@
 """A user's rows, to be fitted and predicted in parts."""
 
 import numbers
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from reglib.path._results import Fit
 class Sample:
     """The arguments of `cross_validate`, matched by label and checked."""
 
-    def __init__(self, X: Any, y: Any, groups: Any, times: Any, options: dict[str, Any]) -> None:
+    def __init__(self, X: Any, y: Any, groups: Any, times: Any, options: Mapping[str, Any]) -> None:
         parts: tuple[Any, ...] = X, y, options.get("weights"), options.get("offset")
         self.index = next((part.index for part in parts if is_pandas(part)), None)
         names = "weights", "offset", "penalty_factors"
@@ -32,7 +33,7 @@ class Sample:
         name = _checks.choice(self.loss, "loss", LOSSES) if isinstance(self.loss, str) else "custom"
         self.y, classes = encode(y, name, n)
         #: The arguments of `solve` after X, with no labels left to match.
-        self.whole: dict[str, Any] = options | {"y": self.y if classes is None else np.asarray(y)}
+        self.whole: dict[str, Any] = {**options, "y": self.y if classes is None else np.asarray(y)}
         self.w, self.offset = np.ones(n), np.zeros(n)
         if weights is not None:
             self.w = self.whole["weights"] = as_weights(weights, n)

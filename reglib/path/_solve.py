@@ -1,7 +1,7 @@
 """The certified path on any grid of λ."""
 
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from reglib._checks import Array, MatrixLike
 from reglib._threads import one_pool
 from reglib.path._losses import Loss
 from reglib.path._newton import Newton, squared_norms
-from reglib.path._problem import Problem
+from reglib.path._problem import Problem, ProblemOptions
 from reglib.path._results import Fit, Path
 
 
@@ -112,7 +112,7 @@ def solve(
     return Path(lams, *problem.to_user(thetas), kkt, solver.n_steps, converged, *labels, fit)
 
 
-def lambda_max(X: MatrixLike, y: ArrayLike, **options: Any) -> float:
+def lambda_max(X: MatrixLike, y: ArrayLike, **options: Unpack[ProblemOptions]) -> float:
     """The least λ at which every penalised coefficient is zero. `options` are those of `solve`.
 
     A pure ℓ2 penalty has no such λ, and gets one at which the fit is close to the null model.

@@ -1,7 +1,7 @@
 """Algorithms 1 and 2 of Rosset (2004): one Newton step for each small rise in λ."""
 
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from reglib._checks import Array, MatrixLike
 from reglib._threads import one_pool
 from reglib.path._losses import Loss
 from reglib.path._newton import Newton, hessian, solve_face
-from reglib.path._problem import Problem
+from reglib.path._problem import DataOptions, Problem
 from reglib.path._results import TrackedPath
 from reglib.path._solve import certified, fit_at
 
@@ -28,7 +28,7 @@ def track(
     step: float = 0.02,
     intercept: bool = True,
     hessian_every: int = 1,
-    **options: Any,
+    **options: Unpack[DataOptions],
 ) -> TrackedPath:
     """Follow the path upward from the exact fit at `lam_start`, by one Newton step per `step` in λ.
 

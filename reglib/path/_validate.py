@@ -1,7 +1,7 @@
 """Choosing λ by cross-validation, and judging the model that is chosen."""
 
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from reglib._validation import CrossValidation, choose, search
 from reglib.path._folds import Folds, Split
 from reglib.path._measures import MEASURES
 from reglib.path._newton import Newton
-from reglib.path._problem import Problem
+from reglib.path._problem import Problem, SolveOptions
 from reglib.path._results import Fit
 from reglib.path._sample import Sample
 from reglib.path._solve import certified, grid, solve, typical_lam
@@ -34,7 +34,7 @@ def cross_validate(
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> CrossValidation[Fit]:
     """Choose λ by the held-out error, with the one-standard-error rule.
 
@@ -140,8 +140,7 @@ def _polished(fit: Fit, start: Newton, tol: float) -> Fit:
         return fit
     with np.errstate(all="ignore"):
         solver = Newton(problem)
-        coef = fit.coef if problem._columns is None else fit.coef[problem._columns]
-        solver.restart(problem.from_user(coef, fit.intercept), lam)
+        solver.restart(problem.from_user(fit.coef, fit.intercept), lam)
         kkt = solver.solve(lam, aim, 10)
     if kkt < fit.kkt:
         coefs, (intercept,) = problem.to_user(solver.theta[None])
@@ -192,7 +191,7 @@ def assess(
     measure: str = "deviance",
     seed: int = 0,
     n_jobs: int | None = None,
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> Assessment:
     """Estimate how well the ``fit`` of `cross_validate`, with these arguments, will predict.
 
