@@ -284,9 +284,10 @@ def _warn_of_correlation(series: Series, solution: Solution, unit: float) -> Non
         return  # white noise gives −2/3, give or take 0.62/√n
     # White noise, less that share of its lowest frequencies, has a correlation of −sinc(1 − share).
     lagged, share = _correlation(r), (kinks + series.line.order) / n
-    if kinks > max(n / 4, 15):
+    excess = lagged + np.sinc(1 - share)
+    if kinks > max(n / 4, 15) or (kinks > max(n / 20, 15) and excess > max(4 / n**0.5, 0.12)):
         sign = f"has {kinks} kinks in {n} points"
-    elif lagged > 0 and lagged + np.sinc(1 - share) > max(5 / n**0.5, 0.15):
+    elif lagged > 0 and excess > max(5 / n**0.5, 0.15):
         sign = f"leaves neighbouring residuals with a correlation of {lagged:.2f}"
     else:
         return

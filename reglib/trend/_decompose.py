@@ -185,7 +185,7 @@ def decompose(
     designs = {name: _basis(period, times) for name, period in cycles.items()}
     if _checks.integer(lags, "lags", 0, times.size - order - 1):
         designs["autoregression"] = past = _components.lagged(series, lags)
-        series = restricted(series, ~np.isnan(past).any(axis=1), keep_missing=constrained)
+        series = restricted(series, ~np.isnan(past.sum(axis=1)), keep_missing=constrained)
     if regressors is not None:
         designs["regressors"] = _components.outside(series, regressors)
     _components.check_distinct(series, designs)

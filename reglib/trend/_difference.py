@@ -62,6 +62,13 @@ def interpolate(t: Array, x: Array, order: int, at: Array) -> Array:
     return total.T
 
 
+def alternating(n: int) -> Array:
+    """1, −1, 1, …, on which D adds up the magnitudes of its entries, since they alternate too."""
+    signs = np.ones(n)
+    signs[1::2] = -1.0
+    return signs
+
+
 def centre(order: int) -> int:
     """Row j of D spans points j to j + order, and its kink is placed at j + centre."""
     return (order + 1) // 2

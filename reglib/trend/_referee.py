@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from reglib import _checks
 from reglib._checks import Array
 from reglib.trend._certificate import EPSILON, Certificate
-from reglib.trend._difference import difference, integrate
+from reglib.trend._difference import alternating, difference, integrate
 from reglib.trend._series import Series, prepare
 
 
@@ -64,8 +64,7 @@ def duality_gap(
     series, lam = prepare(y, order, t, weights), _checks.number(lam, "lam")
     nodes, times, w = _on_nodes(series, x), series.line.t, series.node_weights
     rounding = 4 * EPSILON * np.abs(nodes).max()
-    # The entries of D alternate in sign, so on alternating signs it adds up their magnitudes.
-    reach = np.abs(difference(np.resize([1.0, -1.0], nodes.size), order, times))
+    reach = np.abs(difference(alternating(nodes.size), order, times))
     r = _shrink(series.y - nodes, rounding)
     jumps = _shrink(difference(nodes, order, times), rounding * reach)
     value = (w @ r**2 + series.scatter) / 2 + lam * np.abs(jumps).sum()

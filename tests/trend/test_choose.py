@@ -108,6 +108,12 @@ def test_correlated_noise_warns_and_blocks_do_not_follow_it(n, rho):
     assert np.std(fit.trend - truth) < 0.6 * np.std(y - truth)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_weakly_correlated_noise_warns_however_many_kinks_it_draws(seed):
+    with pytest.warns(DoubtWarning, match="block='auto'"):
+        trend.cross_validate(bend(2000, 0.3, seed)[0])
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("n", [20, 100, 1000])
 def test_independent_noise_is_quiet_at_any_scale(n):

@@ -6,7 +6,7 @@ import numpy as np
 
 from reglib._checks import Array, Indices
 from reglib._jit import jit_reordered
-from reglib.trend._difference import difference, transposed
+from reglib.trend._difference import alternating, difference, transposed
 from reglib.trend._exact.kernels import Problem
 from reglib.trend._exact.knots import PATIENCE, Knots
 
@@ -52,7 +52,7 @@ def _by_gradient(problem: Problem) -> tuple[Indices, Array]:
         return NONE
     sizes = np.full(m, 4.0**k)
     if t is not None:  # the entries of G alternate in sign
-        sizes = np.abs(_gram(problem, np.resize([1.0, -1.0], m)))
+        sizes = np.abs(_gram(problem, alternating(m)))
     moves = difference(y, k, t) / sizes
     typical = np.sort(np.abs(moves[:: m // 199])[:199])[99]
     if typical * 3**k < lam:
