@@ -45,8 +45,8 @@ def solve(
     """Solve from the knots of `start`, with row j of D costing λ · `row_weights`[j]."""
     scale = math.factorial(order - 1)
     problem, level = _problem(y, t, w, lam * scale, order, row_weights)
-    if problem.noise and not 1e-100 < problem.noise < 1e100:  # products would leave a float's range
-        unit = unit_of(y)
+    if problem.noise and not 1e-100 < problem.noise < 1e100 and np.isfinite(y).all():
+        unit = unit_of(y)  # or products of jumps and bounds would leave the range of a float
         start = start and start._replace(jumps=start.jumps / unit)
         lam = min(float(lam) / unit, 1e250)
         near_1 = solve(
