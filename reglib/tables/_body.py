@@ -39,7 +39,8 @@ def read(rows: Rows, body: np.ndarray, names: list[str], options: Options, notes
     empty |= {j for j, text in texts.items() if not (names[j] or any(text.all.examples))}
     kept = [j for j in range(len(names)) if j not in empty]
     called = dict(zip(kept, _unique([names[j] for j in kept], notes), strict=True))
-    if marks and (gappy := [called[j] for j in numbers.columns[gaps.any()] if j in called]):
+    gappy = [called[j] for j in numbers.columns[gaps.any()] if j in called]
+    if marks and gappy:
         notes.append(f"In {listed(gappy)}, {' and '.join(map(repr, marks))} counts as missing.")
     converted, lines, remarks = {}, rows.line[body], dict[str, list[str]]()
     for j in sorted(texts.keys() - empty):
@@ -70,9 +71,8 @@ def _parse(
     picked = np.unique(np.linspace(0, body.size - 1, min(max(10_000 // width, 3), 200)).astype(int))
     sample = [(rows.cells(i) + [""] * width)[:width] for i in body[picked].tolist()]
     seen = [set(cells) for cells in zip(*sample, strict=True)]
-    gaps = {
-        c for cells in seen for c in cells if c.lower() in MISSING or c.lower() in options.missing
-    }
+    codes = MISSING | options.missing
+    gaps = {cell for cells in seen for cell in cells if cell.lower() in codes}
     seen = [cells - gaps for cells in seen]
     commas = rows.delimiter not in (",", None) and any(
         "," in c for cells in seen for c in cells if PLAIN[","].fullmatch(c)
@@ -101,9 +101,8 @@ def _parse(
 
     frame = parse(range(width), worded, ["", *marks])
     # What pandas took for a gap may be a word, so such a column is read again.
-    texts = {
-        j: _Text(frame[j], names[j], options) for j in worded if not (marks and frame[j].hasnans)
-    }
+    intact = [j for j in worded if not (marks and frame[j].hasnans)]
+    texts = {j: _Text(frame[j], names[j], options) for j in intact}
     whole, floats = (frame.columns[frame.dtypes == t].difference(worded) for t in ("i8", "f8"))
     # pandas' parser leaves each column apart, and a wide table is far quicker in one block.
     blocks = [pd.DataFrame(frame[c].to_numpy(), columns=c, copy=False) for c in (whole, floats)]
@@ -227,9 +226,10 @@ class _Text:
         if len(shown) == 1:
             return min(shown)
         if not shown and (delimiter == "," or (not comma and delimiter != ";")):
-            said += [
-                f"In {{}}, the comma of {self.example!r} marks thousands (see decimal)."
-            ] * comma
+            if comma:
+                said.append(
+                    f"In {{}}, the comma of {self.example!r} marks thousands (see decimal)."
+                )
             return "."
         raise ValueError(
             f"has numbers like {self.example!r}, which are ambiguous: thousands or decimals? "
@@ -276,11 +276,8 @@ class _Text:
         said += [f"The column {{}} {remark}." for remark in remarks]
         if self.gap_marks:
             said.append(f"In {{}}, {' and '.join(map(repr, self.gap_marks))} counts as missing.")
-        return (
-            pd.Series(typed, np.flatnonzero(~self.gaps))
-            .reindex(range(cells.size))
-            .array.take(self.codes)
-        )
+        distinct = pd.Series(typed, np.flatnonzero(~self.gaps)).reindex(range(cells.size))
+        return distinct.array.take(self.codes)
 
 
 def _unique(names: list[str], notes: list[str]) -> list[str]:

@@ -204,7 +204,7 @@ def _features(table: Any, taken: list[Any], indicators: bool, notes: list[str]) 
     for name, column in table.items():
         if name in taken:
             continue
-        categories = column.dtype == "category"
+        most = np.inf if column.dtype == "category" else _LEVELS
         if is_number(column) and not is_label(table, name):
             found[name] = column.to_numpy(float, na_value=np.nan)
             if np.isnan(found[name]).all():
@@ -212,11 +212,9 @@ def _features(table: Any, taken: list[Any], indicators: bool, notes: list[str]) 
                 del found[name]
         elif is_label(table, name) or column.isna().all() or column.dtype.kind == "M":
             left.append(name)
-        elif not categories and "is not a number" in spoiled(column):
+        elif "is not a number" in spoiled(column):
             found[name] = numbers(table, name, "numbers (see exclude)").to_numpy(float)
-        elif indicators and column.nunique() <= min(
-            len(column) // 2, np.inf if categories else _LEVELS
-        ):
+        elif indicators and column.nunique() <= min(len(column) // 2, most):
             levels = sorted(column.dropna().unique().tolist())
             for level in levels[len(levels) == 2 :]:
                 found[f"{name}={level}"] = (column == level).astype(float).where(column.notna())
@@ -256,10 +254,8 @@ def numbers(table: Any, name: Any, wanted: str = "numbers") -> Any:
     elif cells.str.isdecimal().all():  # with leading zeros
         return column.astype(float)
     else:
-        first = cells.iloc[0]
-        reason = (
-            spoiled(column) or f"it starts with {first!r}{cure(first) * bool(qualified(first))}"
-        )
+        hint = cure(cells.iloc[0]) if qualified(cells.iloc[0]) else ""
+        reason = spoiled(column) or f"it starts with {cells.iloc[0]!r}{hint}"
     raise ValueError(f"The column {name!r} must hold {wanted}, but {reason}.")
 
 

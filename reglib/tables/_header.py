@@ -40,7 +40,7 @@ def find(table: Profile) -> list[int]:
     most = max(map(fullness, found))
     found = [i for i in found if fullness(i) == most]
     while found[1:] and (
-        rows.line[found[-1]] - rows.line[found[0]] >= len(found) or _is_prose(table, found[0])
+        rows.line[found[-1]] - rows.line[found[0]] >= len(found) or _is_title(table, found[0])
     ):
         del found[0]
     if found[4:] and 2 * len({rows[i][-1] for i in found}) > len(found):
@@ -206,7 +206,7 @@ def _names_time(table: Profile, cells: list[str]) -> bool:
     return any(usual == "date" and TIMES.fullmatch(cell.lower()) for cell, usual in pairs)
 
 
-def _is_prose(table: Profile, i: int) -> bool:
+def _is_title(table: Profile, i: int) -> bool:
     """Whether a row that is as wide as the header reads as a title or a "key: value" line."""
     cells = table.rows[i]
     worded = ":" in cells[0] or cells[0].count(" ") > 1

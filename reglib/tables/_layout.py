@@ -67,11 +67,13 @@ def _ends_table(table: Profile, i: int, found: list[int]) -> bool:
     rows, first = table.rows, found[-1] + 1
     if np.count_nonzero(rows.numbers[first:i]) < 3 or not (table.is_words(i) or table.after_gap(i)):
         return False
+    if all(rows[i] != rows[j] for j in found):  # one word among like rows may be an odd cell
+        return not (table.n_typed == 1 and table.is_data(first) and table.is_data(i + 1))
     # The same header may only start a new page, unless it has a title or its times start again.
     titled = rows.used[i - 1] != rows.used[i] and not (table.is_data(i - 1) or table.marked[i - 1])
     titled = titled and rows[i - 1] not in (rows[j] for j in range(first))
     again = "text" not in table.kinds and rows[i + 1][0] == rows[first][0]
-    return titled or again or all(rows[i] != rows[j] for j in found)
+    return titled or again
 
 
 def _first_data(table: Profile, *, titles: bool) -> int:

@@ -176,9 +176,8 @@ def _check_stacked(
         rest = left[best]
     if not found:
         return
-    series = values.groupby(
-        [columns[name].array for name in found], sort=False, dropna=False, observed=True
-    ).ngroup()
+    names = [columns[name].array for name in found]
+    series = values.groupby(names, sort=False, dropna=False, observed=True).ngroup()
     blocks = np.count_nonzero(np.diff(series)) == series.max()
     clear = rest <= count / 20 and len(rows) >= 2 * (series.max() + 1)
     first = columns[found[0]].dropna().unique().tolist()

@@ -66,11 +66,8 @@ def restarting(table: Any) -> list[Any]:
     for name in [name for name in first if is_number(first[name]) and len(first) > 5]:
         steps = np.diff(first[name].to_numpy(float, na_value=np.nan))
         even = np.median(steps) > 0 and np.mean(steps == np.median(steps)) > 0.6
-        if (
-            even
-            and (steps <= 0).any()
-            and any(change[steps <= 0].all() and change.mean() < 0.4 for change in changes)
-        ):
+        again = steps <= 0
+        if even and again.any() and any(c[again].all() and c.mean() < 0.4 for c in changes):
             return [name]
         if _fits(first[name], 0) and (steps >= 0).all() and 0.4 < np.mean(steps == 0) < 1 and texts:
             return [name]  # or the series take turns, a year at a time
@@ -139,11 +136,10 @@ def columns(table: Any, names: list[Any]) -> list[Any]:
 def _unnamed_parts(table: Any, names: list[Any]) -> list[Any]:
     """Neighbouring columns that count years, months and so on, in order, under any names."""
     start = next((j for j, name in enumerate(names[:4]) if _fits(table[name], 0)), len(names))
-    parts = list(
-        itertools.takewhile(lambda p: _fits(table[p[1]], p[0]), enumerate(names[start : start + 6]))
-    )
-    for count in range(2, len(parts) + 1) if len(table) > 5 else []:
-        found = [name for _, name in parts[:count]]
+    for count in range(2, min(len(names) - start, 6) + 1) if len(table) > 5 else []:
+        found = names[start : start + count]
+        if not _fits(table[found[-1]], count - 1):
+            break
         steps = np.diff(_dates.assemble(*(_whole(table[name]).to_numpy(int) for name in found)))
         forward = np.mean(steps > np.timedelta64(0, "us")) > 0.9
         if forward and np.median(steps) < np.timedelta64(32, "D"):

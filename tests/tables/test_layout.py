@@ -140,3 +140,8 @@ def test_of_two_tables_one_is_read_and_header_picks_either(read, title, names, f
 def test_a_new_page_is_no_new_table(read, top):
     table = read(top + DATED + "\n" + top + DATED.replace("-01-", "-02-"))
     assert table["a"].count() == 24 and "Another" not in " ".join(table.attrs["notes"])
+
+
+def test_an_odd_cell_after_an_empty_line_is_no_new_table(read):
+    table = read("who,a\n" + lines("r{i},{i}") + "\nzed,refused\n" + lines("s{i},{i}"))
+    assert len(table) == 25 and "'refused' on line 15" in " ".join(table.attrs["notes"])
