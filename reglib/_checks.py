@@ -74,6 +74,20 @@ def aligned(values: Any, labels: Any, name: str) -> Any:
     return values
 
 
+def refuse_categories(
+    values: Any, name: str, cure: str = "Give each level a column, with pandas.get_dummies"
+) -> None:
+    """Raise if `values`, or a column of it, is a Categorical that is not a 0 or 1 indicator."""
+    frame = is_pandas(values) and values.ndim == 2
+    for label, dtype in values.dtypes.items() if frame else [("", getattr(values, "dtype", None))]:
+        if not set(getattr(dtype, "categories", ())) <= {0, 1}:
+            what = f"Column {label!r} of {name}" if frame else name
+            raise ValueError(
+                f"{what} is a Categorical, whose levels are not amounts. {cure}, "
+                "or convert it with astype(float) if they are."
+            )
+
+
 def floats(values: Any, name: str, *, allow_nan: bool = False) -> Array:
     """`values` as finite C-ordered float64. Masked entries and pandas' NA count as NaN."""
     try:

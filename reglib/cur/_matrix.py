@@ -8,7 +8,6 @@ from scipy import sparse
 
 from reglib import _checks
 from reglib._checks import Array, Indices
-from reglib._result import is_pandas
 from reglib.cur._sparse import Sparse
 
 Matrix = Array | Sparse
@@ -23,7 +22,7 @@ def checked(X: Any, k: int | None = None) -> Any:
     """
     if isinstance(X, Sparse):
         return X
-    _refuse_categories(X)
+    _checks.refuse_categories(X, "X")
     if sparse.issparse(X) or isinstance(X, np.ndarray):
         cells = np.prod(X.shape, dtype=float)
         large = sparse.issparse(X) and cells > max(_SMALL, 2 * X.nnz)
@@ -32,16 +31,6 @@ def checked(X: Any, k: int | None = None) -> Any:
         size = " × ".join(f"{side:,}" for side in X.shape)
         _checks.fits_in_memory(48 * cells, f"A dense {size} X", "Pass fewer rows or columns.")
     return _checks.matrix(X, "X")
-
-
-def _refuse_categories(X: Any) -> None:
-    """A category's code is no quantity, unless it is the 0 or 1 of an indicator."""
-    for name, kind in X.dtypes.items() if is_pandas(X) and X.ndim == 2 else ():
-        if kind.name == "category" and not set(kind.categories) <= {0, 1}:
-            raise ValueError(
-                f"X's column {name!r} is Categorical, and cannot be taken as one number. Turn it "
-                "into indicators with pandas.get_dummies, or use astype(float) if it is a quantity."
-            )
 
 
 def occupied(X: Matrix, k: int) -> tuple[Matrix, Indices]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,7 +73,7 @@ CLASSIFYING = {"logistic": 1.0, "exponential": 2.0}
 def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     """`y` as the loss `name` takes it, and the labels that became −1 and +1, if any."""
     if name not in CLASSIFYING:
-        refuse_categories(y, "y", "Use loss='logistic' for two classes")
+        _checks.refuse_categories(y, "y", "Use loss='logistic' for two classes")
         values = _checks.vector(y, "y", length=n).copy()
         if name == "poisson" and values.min() < 0:
             raise ValueError(f"y contains {values.min():g}. Pass counts, or use loss='squared'.")
@@ -110,16 +109,6 @@ def has_missing(labels: ArrayLike) -> bool:
         return bool(absent or np.ma.is_masked(labels) or (raw != raw).any())
     except TypeError:
         return True
-
-
-def refuse_categories(values: Any, name: str, cure: str) -> None:
-    """Raise if `values` is a pandas Categorical, unless it is an indicator already."""
-    levels = getattr(getattr(values, "dtype", None), "categories", None)
-    if levels is not None and not set(levels) <= {0, 1}:
-        raise ValueError(
-            f"{name} is a Categorical, whose levels are not amounts. {cure}, "
-            "or convert it with astype(float) if they are."
-        )
 
 
 def best_constant(name: str, y: Array, w: Array, offset: Array) -> float:

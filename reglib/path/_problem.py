@@ -11,11 +11,10 @@ from reglib import _checks
 from reglib._checks import Array, Indices, MatrixLike
 from reglib._jit import jit
 from reglib._result import is_pandas
-from reglib.path._losses import LOSSES, Loss, best_constant, encode, refuse_categories, saturated
+from reglib.path._losses import LOSSES, Loss, best_constant, encode, saturated
 from reglib.path._newton import Objective, interruptibly, streamed
 
 PENALTIES = ("l1", "l2", "elastic_net", "kernel")
-_INDICATORS = "Give each level a column, with datasets.as_features or pandas.get_dummies"
 
 
 class DataOptions(TypedDict, total=False):
@@ -197,9 +196,7 @@ def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[A
 
     If X has no labels, the first Series gives the rows theirs. Categories are refused as numbers.
     """
-    if labels(X, 1) is not None:
-        for j in np.flatnonzero([dtype == "category" for dtype in X.dtypes]):
-            refuse_categories(X.iloc[:, j], f"Column {X.columns[j]!r} of X", _INDICATORS)
+    _checks.refuse_categories(X, "X")
     rows: Any = next((part.index for part in (X, y, weights, offset) if is_pandas(part)), None)
     matched = _checks.aligned(y, rows, "y")
     if matched is not y and any(np.array_equal(i, np.arange(len(y))) for i in (rows, y.index)):

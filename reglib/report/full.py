@@ -129,7 +129,7 @@ def _outcomes(
     except ImportError:
         raise ValueError("--scheduler needs Dask. Install reglib's 'dask' extra.") from None
     with Client(scheduler, set_as_default=False) as client:
-        running, owners = as_completed(loop=client.loop), {}
+        running, owners = as_completed(loop=client.loop), dict[Any, Cell]()
         while pending or owners:
             while pending:
                 cell = pending.pop(0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -227,7 +228,7 @@ def turning_points(
     n = None if n is None else _checks.integer(n, "n", 0, series.y.size - order)
     sigma = None if sigma is None else _checks.number(sigma, "sigma", positive=True)
     line, spacing = series.line, 0.0
-    if min_spacing is not None and not (isinstance(min_spacing, int | float) and min_spacing == 0):
+    if min_spacing is not None and not (isinstance(min_spacing, Real) and min_spacing == 0):
         least = span(min_spacing, line, "min_spacing")
         spacing = least.length - 2.5 * (least.months > 0 and line.step > 27)  # months are uneven
     patterns = seasons(periods, line, series.observed)

@@ -113,7 +113,7 @@ def test_a_categorical_is_no_number_unless_it_is_an_indicator(codes):
     X = pd.DataFrame(TALL).assign(shop=pd.Categorical(np.resize(codes, 25)))
     calls = {cur.select_columns: [2], cur.decompose: [2, 2], cur.select_jointly: [1, 1]}
     for call, arguments in (calls | {cur.column_path: [], cur.svd_errors: []}).items():
-        with pytest.raises(ValueError, match="'shop' is Categorical.*get_dummies"):
+        with pytest.raises(ValueError, match="'shop' of X is a Categorical.*get_dummies"):
             call(X, *arguments)
     X["shop"] = pd.Categorical(np.resize([0, 1], 25))
     assert cur.lambda_max(X) == pytest.approx(cur.lambda_max(X.astype(float)))

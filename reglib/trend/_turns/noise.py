@@ -140,7 +140,7 @@ class Noise:
         models = [m for scale in self.scales for m in self._lattice(residual, scale, self.lags)]
         repeats = self.rows - residual.size
         if self.scatter > repeats * self.floor:  # repeats tell of the noise too, if it is white
-            pooled = (self.p.w @ residual**2 + self.scatter) / self.rows
+            pooled = float(self.p.w @ residual**2 + self.scatter) / self.rows
             apart = repeats * np.log(self.scatter / repeats) + np.log(residual.size)
             deviance = self.rows * np.log(pooled) - apart
             models.append(Model(deviance, pooled, (), self.p.w**-0.5, self.rows))
@@ -159,7 +159,7 @@ class Noise:
         models: list[Model] = []
         reflections: tuple[float, ...] = ()
         while True:
-            variance = max((head + forward @ forward) / n, least) + self.floor
+            variance = max(float(head + forward @ forward) / n, least) + self.floor
             models.append(Model(n * np.log(variance) + volume, variance, reflections, scale, n))
             if len(reflections) == lags:
                 return models

@@ -12,7 +12,7 @@ def without_season(p: Problem, knots: Indices, columns: Array) -> tuple[Problem,
     if not columns.size:
         return p, np.empty(0)
     free, gram = _apart(p, knots, columns)
-    season = np.linalg.solve(gram, free @ (p.w * p.y))
+    season = np.linalg.solve(gram, free @ (p.w * p.y)).astype(float)
     return p._replace(y=p.y - columns @ season), season
 
 
