@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reglib import _checks, cur, path
-from reglib._checks import Array, MatrixLike
+from reglib._checks import Array, MatrixLike, refuse_categories
 from reglib.path._folds import Folds
-from reglib.path._losses import has_missing, refuse_categories
+from reglib.path._losses import has_missing
 from reglib.path._problem import by_label, labels
 
 try:
