@@ -76,5 +76,6 @@ def bound_trace(
     """
     X, lam = prepare(X, center, normalize), _checks.number(lam, "lam", positive=True)
     grid = Referee(X).lambda_max() * shares(decades)
-    upper, scores, lower = trace_bounds(X, np.append(grid[grid > lam], lam), settle_first)
+    before = grid[grid > 1.001 * lam]  # a value of the grid, rounded, stands for that value
+    upper, scores, lower = trace_bounds(X, np.append(before, lam), settle_first)
     return BoundTrace(upper, scores, lower, lam)
