@@ -60,7 +60,7 @@ def draw(name: str) -> None:
         floor = rows[0]["target"] / 1e4
         for row in rows:
             colour = f"C{solvers.index(row['solver'])}"
-            points = sorted(row.get("curve", ()), key=lambda point: point["seconds"])
+            points = sorted(row.get("curve", ()), key=lambda point: point["accuracy"])
             x, y = [max(p["accuracy"], floor) for p in points], [p["seconds"] for p in points]
             (handles[row["solver"]],) = ax.loglog(x, y, ".-", color=colour)
             if default := _default(row):
