@@ -1,4 +1,5 @@
 """The verdicts in the committed notebooks. Edit these lists only when you know why one changed."""
+# ruff: noqa: E501
 
 import json
 
