@@ -10,6 +10,11 @@ from reglib.tables._profile import Profile
 from reglib.tables._values import kind
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt)( \(.*\))?:?", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"(average|avg|mean|median|min(imum)?|max(imum)?|count|sd|st(d|andard)?\.? ?(dev(iation)?)?"
+    r"|mittel(wert)?|durchschnitt|moyenne|media|promedio)\.?( [(\d].*)?:?",
+    re.IGNORECASE,
+)
 
 
 def split(table: Profile, header: int | None) -> tuple[list[str], np.ndarray]:
@@ -109,7 +114,7 @@ def _legend(table: Profile, start: int) -> int:
 def _is_footer(table: Profile, i: int, start: int) -> bool:
     cells, several = table.rows[i], len(table.kinds) > 1
     first, (fit, unfit) = next(filter(None, cells), ""), table.votes(i)
-    if several and _TOTAL.fullmatch(first):
+    if several and _is_summary(table, i, start):
         return True
     worded = table.kind(first) == "text" or (first == ":" and unfit)
     if fit or not worded or not table.n_typed or table.is_flagged(i):
@@ -119,6 +124,17 @@ def _is_footer(table: Profile, i: int, start: int) -> bool:
     return not all(map(table.is_data, gaps)) or (
         several and (len(cells) == 1 or (unfit > 0 and remark))
     )
+
+
+def _is_summary(table: Profile, i: int, start: int) -> bool:
+    """A total; or a statistic, under a total or where a time belongs. Else Max may be a person."""
+    for above in range(i, max(start, i - 10), -1):
+        label = next(filter(None, cells := table.rows[above]), "")
+        if not _STATISTIC.fullmatch(label):
+            return bool(_TOTAL.fullmatch(label))
+        if table.kinds[cells.index(label) :][:1] in (["number"], ["date"]):
+            return True
+    return False
 
 
 def _asides(table: Profile, start: int, end: int, found: list[int]) -> list[int]:
