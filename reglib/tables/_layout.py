@@ -129,11 +129,13 @@ def _is_footer(table: Profile, i: int, start: int) -> bool:
 def _is_summary(table: Profile, i: int, start: int) -> bool:
     """A total; or a statistic, under a total or where a time belongs. Else Max may be a person."""
     for above in range(i, max(start, i - 10), -1):
-        label = next(filter(None, cells := table.rows[above]), "")
-        if not _STATISTIC.fullmatch(label):
-            return bool(_TOTAL.fullmatch(label))
-        if table.kinds[cells.index(label) :][:1] in (["number"], ["date"]):
+        cells = [pair for pair in zip(table.rows[above], table.kinds, strict=False) if pair[0]]
+        typed = [c for c, usual in cells[:1] if usual == "number"]
+        typed += [c for c, usual in cells if usual == "date"]
+        if any(_TOTAL.fullmatch(cell) or _STATISTIC.fullmatch(cell) for cell in typed):
             return True
+        if not (cells and _STATISTIC.fullmatch(cells[0][0])):
+            return bool(cells and _TOTAL.fullmatch(cells[0][0]))
     return False
 
 

@@ -84,6 +84,11 @@ def test_nothing_happens_without_a_note(read, form, note):
     assert read(saved()).attrs["notes"] == []
 
 
+def test_a_summary_is_known_by_its_label_in_a_later_column_of_dates(read):
+    table = read("n,day\n1,2021-01-13\n2,2021-01-14\n6,2021-01-15\n9,Total\n3,Average\n")
+    assert table["n"].tolist() == [1, 2, 6] and table["day"].dt.day.tolist() == [13, 14, 15]
+
+
 @pytest.mark.parametrize("title", ["", "Sales\n"])
 def test_no_header_loses_no_row(read, title):
     table = read(title + saved(header=None))
@@ -118,6 +123,7 @@ def test_no_header_loses_no_row(read, title):
         ("a,b\nAda,1\nMin,2\nMax,3\n", {"a": ["Ada", "Min", "Max"], "b": [1, 2, 3]}),
         ("a,b\n2001,1\n2002,2\n2003,6\nMean,3\n", {"a": [2001, 2002, 2003], "b": [1, 2, 6]}),
         ("a,b\n0,1\n1,2\n2,3\nolder,4\n", {"a": ["0", "1", "2", "older"], "b": [1, 2, 3, 4]}),
+        ("n,who\n1,a\n2,b\n3,Total\n", {"n": [1, 2, 3], "who": ["a", "b", "Total"]}),
         ("nan\nnan\n1.5\n2.5\n", {"column 1": [None, None, 1.5, 2.5]}),
         ('a,b\nx," $1,200.00 "\ny, $-  \nz, $(3.00)\n', {"a": [*"xyz"], "b": [1200, 0, -3]}),
         ("a,b\n,-\nx,１\ny,***\nz,3\n", {"a": [*"xyz"], "b": [1, None, 3]}),
