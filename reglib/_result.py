@@ -31,12 +31,12 @@ class Result:
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
 
 
-def as_html(text: Any) -> str:
+def as_html(text: object) -> str:
     """`text` as HTML that shows it literally: no markup, and no pair of $ for MathJax to find."""
     return html.escape(str(text)).replace("$", "<span>$</span>")
 
 
-def as_label(text: Any) -> str:
+def as_label(text: object) -> str:
     """`text` as a matplotlib label that shows it literally, never as mathtext."""
     return str(text).replace("$", r"\$")
 

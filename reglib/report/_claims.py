@@ -47,12 +47,13 @@ class Claim:
 
 def claims(items: Sequence[Claim]) -> None:
     """Show `items` as a table, and store them in the notebook for `ledger`."""
-    fields = ("where", "claim", "paper", "ours", "verdict", "rule", "reading", "cause")
-    rows = [{field: str(getattr(item, field)) for field in fields} for item in items]
-    for row in rows:  # a cause explains a difference, and there may be none
-        if row["verdict"] != "differs":
-            row["cause"] = ""
-    show(table_bundle([for_display(row) for row in rows]) | {MIME_TYPE: {"claims": rows}})
+    fields = ("where", "claim", "paper", "ours", "verdict", "rule", "reading")
+    rows = [
+        {field: str(getattr(item, field)) for field in fields}
+        | {"cause": item.cause if item.verdict == "differs" else ""}
+        for item in items
+    ]
+    show(table_bundle([_for_display(row) for row in rows]) | {MIME_TYPE: {"claims": rows}})
 
 
 def verdicts(stem: str, /, **outcomes: tuple[object, object]) -> None:
@@ -71,7 +72,7 @@ def verdicts(stem: str, /, **outcomes: tuple[object, object]) -> None:
     claims(items)
 
 
-def for_display(row: Mapping[str, Any]) -> dict[str, str]:
+def _for_display(row: Mapping[str, Any]) -> dict[str, str]:
     """A stored claim as a row of a table, with its rule, reading and cause in one column."""
     notes = [(label, row.get(label.lower())) for label in ("Rule", "Reading", "Cause")]
     return {

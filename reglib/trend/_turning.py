@@ -97,7 +97,7 @@ class TurningPoints(Result):
         first, last = self._series.line.positions(np.array([0, self._series.y.size - 1]))
         return np.concatenate([[first], self.points, [last]])
 
-    def predict(self, t: ArrayLike, *, season: bool = False) -> Any:
+    def predict(self, t: ArrayLike, *, season: bool = False) -> Array:
         """The trend at any time or times `t`, plus the seasons if `season` is set.
 
         Beyond the data, the end pieces carry on.
