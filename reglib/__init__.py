@@ -9,7 +9,7 @@ from types import ModuleType
 from reglib._checks import ConvergenceWarning, DoubtWarning
 
 __all__ = ["ConvergenceWarning", "DoubtWarning", "cur", "datasets", "path", "tables", "trend"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> ModuleType:

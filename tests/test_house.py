@@ -4,9 +4,11 @@ import ast
 import importlib
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+import reglib
 from reglib._files import ROOT
 
 # The released names. A name may be added here, and never removed.
@@ -71,3 +73,11 @@ def test_the_benchmarks_page_shows_the_recorded_runs(monkeypatch):
     page = tables.PAGE.read_text(encoding="utf-8")
     assert page.count("<!-- end -->") == len(list(ROOT.glob("benchmarks/bench_*.py")))
     assert tables.render(page) == page
+
+
+def test_the_package_its_metadata_and_its_citation_give_one_version():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert reglib.__version__ == project["version"]
+    assert (
+        f"version: {project['version']}" in (ROOT / "CITATION.cff").read_text("utf-8").splitlines()
+    )
