@@ -18,7 +18,6 @@ cur_tables, Table 1: time as a share of origin's, Slashdot
 cur_tables, Table 1: SSR+WS loses to origin on colon-cancer
 path_extensions, §4.1: the O(ε²) bound covers the whole ℓ1 path, so also a step at which a variable enters
 path_spam, §3: the ℓ2 gap is small on all of Spambase
-trend_extensions, §7.3: with a constraint, the whole effort is O(n)
 trend_extensions, §7.3: with another loss, the whole effort is O(n)
 trend_sp500, §4: the dates of the 2000 closes
 trend_synthetic, §3: a new value in an interval leaves the trend unchanged
@@ -62,7 +61,7 @@ path_spam, Figure 1: the five coefficient curves
 path_spam, §3: a full path is quick
 trend_synthetic, §4: it is far faster than a general solver
 """
-N_REPRODUCED = 28
+N_REPRODUCED = 29
 
 
 @pytest.fixture
