@@ -3,6 +3,10 @@
 A sweep is Gauss-Seidel over rows of W. It takes a block of rows at a time: one matrix product gives
 their correlations with the residual as it stood before the block, and each row then corrects for
 those that moved before it. The iterates are those of the row-by-row algorithm.
+
+With many nonzero rows that product is nearly all of the work. It is then split in two: G − GW at an
+earlier W, the anchor, in double precision, and G times the change since, in single precision, which
+is faster. The anchor is renewed so often that rounding stays far below a sweep's own step.
 """
 
 from collections.abc import Mapping
@@ -16,6 +20,8 @@ from reglib.cur._matrix import is_tall
 
 #: A score this close to λ counts as equal to it, so that rounding leaves W zero at λ_max.
 _TIE = 1 + 1e-13
+#: An anchor is used from this many nonzero rows, until W has travelled this many of its last step.
+_MANY_ROWS, _MANY_STEPS = 512, 50
 
 
 class Iterate:
@@ -31,7 +37,7 @@ class Iterate:
         n, p = X.shape
         self._basis: Array | None = None
         if is_tall(X):
-            fits_in_memory(32.0 * p * p, f"Descent on {p:,} columns", "Pass fewer columns.")
+            fits_in_memory(44.0 * p * p, f"Descent on {p:,} columns", "Pass fewer columns.")
             self._factor, self._target = np.ascontiguousarray(X.T @ X), np.empty((0, 0))
         else:
             fits_in_memory(40.0 * n * p, f"Descent on {p:,} columns", "Pass fewer columns.")
@@ -47,6 +53,9 @@ class Iterate:
         self._count = 0
         self._block = int(np.clip(self._factor.shape[1] // 8, 12, 64))
         self._never = np.full(p, np.inf)
+        # Columns of unlike norms would magnify the rounding of single precision.
+        self._may_anchor = is_tall(X) and np.allclose(self.diagonal[self.diagonal > 0], 1)
+        self._drop_anchor()
         #: Every row's index.
         self.all_rows = np.arange(p)
         #: ‖G_i‖, which is also each row's score at W = 0.
@@ -61,6 +70,7 @@ class Iterate:
         self._residual[:] = self._target
         self._slots[:] = -1
         self._count = 0
+        self._drop_anchor()
 
     def state(self) -> dict[str, Any]:
         """What has changed since W was zero, for `restore`."""
@@ -71,6 +81,9 @@ class Iterate:
             "members": self._members[stored],
             "residual": self._residual,
             "n_updates": self.n_updates,
+            "anchor": self._anchor,
+            "change": self._change,
+            "travelled": self._travelled,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -81,6 +94,9 @@ class Iterate:
         self._members[:count], self._residual[:] = state["members"], state["residual"]
         self._slots[state["members"]] = np.arange(count)
         self.n_updates = int(state["n_updates"])
+        if "anchor" in state:
+            self._anchor, self._change = np.array(state["anchor"]), np.array(state["change"])
+            self._travelled = float(state["travelled"])
 
     def is_nonzero(self) -> np.ndarray:
         """Whether each row of W is nonzero."""
@@ -105,12 +121,24 @@ class Iterate:
 
         Given every row's `scores` before the sweep, skip those whose upper bound is at most `lam`.
         """
+        if self._may_anchor and self._count >= _MANY_ROWS and not self._anchor.size:
+            members, packed = self._members[: self._count], self._packed[: self._count]
+            self._anchor = self._factor - self._factor[members].T @ packed
+            self._change = np.zeros(self._packed.shape, np.float32)
         bounds = (self._never if scores is None else scores, self.reach, self.drifts, self.seen)
+        block = 96 if self._anchor.size else self._block
         self._count, updates, moved = _sweep(
-            self._arrays(), self._count, rows, lam * _TIE, lam, bounds, self._block
+            self._arrays(), self._count, rows, lam * _TIE, lam, bounds, block
         )
         self.n_updates += updates
+        self._travelled += moved**0.5
+        if not self._anchor.size or self._travelled > _MANY_STEPS * moved**0.5:
+            self._drop_anchor()
         return bool(moved <= tol * tol * self._sizes[: self._count].sum())
+
+    def _drop_anchor(self) -> None:
+        self._anchor, self._change = np.empty((0, 0)), np.empty((0, 0), np.float32)
+        self._travelled = 0.0
 
     def _arrays(self) -> tuple:
         return (
@@ -121,6 +149,8 @@ class Iterate:
             self._sizes,
             self._members,
             self._slots,
+            self._anchor,
+            self._change,
         )
 
 
@@ -145,25 +175,36 @@ def _put(target: Array, scale: float, source: Array) -> None:
 
 
 @jit_reordered
+def _couplings(gram: Array, rows: Indices, members: Indices, like: np.ndarray) -> np.ndarray:
+    """−G at `rows` and `members`, in the precision of `like`."""
+    left = np.empty((rows.size, members.size), like.dtype)
+    for b in range(rows.size):
+        for slot in range(members.size):
+            left[b, slot] = -gram[rows[b], members[slot]]
+    return left
+
+
+@jit_reordered
 def _correlate(state: tuple, count: int, rows: Indices, out: Array) -> None:
     """Write z_i of equation (4) into `out`, for each i in `rows`."""
-    factor, residual, diagonal, packed, _, members, slots = state
+    factor, residual, diagonal, packed, _, members, slots, anchor, change = state
+    start = factor
     if residual.size:
         left = np.empty((rows.size, factor.shape[1]))
         for b in range(rows.size):
             _put(left[b], 1.0, factor[rows[b]])
         np.dot(left, residual, out)
+    elif count and anchor.size:
+        start = anchor
+        product = np.dot(_couplings(factor, rows, members[:count], change), change[:count])
+        _put(out.reshape(-1), 1.0, product.reshape(-1))
     elif count:
-        left = np.empty((rows.size, count))
-        for b in range(rows.size):
-            for slot in range(count):
-                left[b, slot] = -factor[rows[b], members[slot]]
-        np.dot(left, packed[:count], out)
+        np.dot(_couplings(factor, rows, members[:count], packed), packed[:count], out)
     for b in range(rows.size):
         i = rows[b]
         if not residual.size:
             if count:
-                _add(out[b], 1.0, factor[i])
+                _add(out[b], 1.0, start[i])
             else:
                 _put(out[b], 1.0, factor[i])
         if slots[i] >= 0:
@@ -185,11 +226,18 @@ def _scores(state: tuple, count: int, rows: Indices) -> Array:
 @jit_reordered
 def _commit(state: tuple, count: int, rows: Indices, steps: Array, sizes: Array) -> int:
     """Add `steps` to `rows` of W, which leaves them with the squared norms `sizes`."""
-    factor, residual, _, packed, packed_sizes, members, slots = state
+    factor, residual, _, packed, packed_sizes, members, slots, anchor, change = state
     for b in range(rows.size):
         i, slot = rows[b], slots[rows[b]]
+        if anchor.size:
+            _add(change[count if slot < 0 else slot], 1.0, steps[b])
         if sizes[b] == 0:  # the last stored row fills the hole
             count -= 1
+            if anchor.size:  # and the anchor takes over the change of the row that leaves
+                for j in range(len(anchor)):
+                    _add(anchor[j], -factor[i, j], change[slot])
+                _put(change[slot], 1.0, change[count])
+                change[count] = 0
             _put(packed[slot], 1.0, packed[count])
             packed_sizes[slot], members[slot] = packed_sizes[count], members[count]
             slots[members[slot]] = slot
@@ -214,7 +262,7 @@ def _sweep(
     state: tuple, count: int, rows: Indices, cut: float, lam: float, bounds: tuple, block: int
 ) -> tuple[int, int, float]:
     """One pass over `rows`: the new count of nonzero rows, the updates made, and ‖ΔW‖²."""
-    factor, residual, diagonal, packed, _, _, slots = state
+    factor, residual, diagonal, packed, _, _, slots, _, _ = state
     before, reach, drifts, seen = bounds
     width = factor.shape[1]
     due, z = np.empty(block, np.intp), np.empty((block + 1, width))
