@@ -11,8 +11,11 @@ from reglib.report import _notebooks
 DIFFERS = """
 cur_tables, Table 2: origin's updates, colon-cancer
 cur_tables, Table 2: Ida et al.'s updates, colon-cancer
+cur_tables, Table 2: origin's updates, Bioresponse
+cur_tables, Table 2: Ida et al.'s updates, Bioresponse
 cur_tables, Table 1: time as a share of origin's, colon-cancer
 cur_tables, Table 1: the fastest of the four, colon-cancer
+cur_tables, Table 1: the fastest of the four, Bioresponse
 cur_tables, Table 1: time as a share of origin's, Madelon
 cur_tables, Table 1: time as a share of origin's, Slashdot
 cur_tables, Table 1: SSR+WS loses to origin on colon-cancer
@@ -48,10 +51,6 @@ trend_synthetic, Figure 1: number of kinks, λ = 5000
 trend_synthetic, §3: a new value in an interval extends the last segment
 """
 NOT_CHECKABLE = """
-cur_tables, Table 2: origin's updates, Bioresponse
-cur_tables, Table 2: Ida et al.'s updates, Bioresponse
-cur_tables, Table 1: time as a share of origin's, Bioresponse
-cur_tables, Table 1: the fastest of the four, Bioresponse
 cur_tables, Tables 1-3: times, updates and the last value, QSAR-TID-52
 cur_tables, Figure 2: speed-up over origin at 1000 columns
 cur_tables, Figure 2: speed-up over SSR+WS at 1000 columns
@@ -61,7 +60,7 @@ path_spam, Figure 1: the five coefficient curves
 path_spam, §3: a full path is quick
 trend_synthetic, §4: it is far faster than a general solver
 """
-N_REPRODUCED = 29
+N_REPRODUCED = 30
 
 
 @pytest.fixture
