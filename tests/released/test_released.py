@@ -1,4 +1,4 @@
-"""What was written against reglib 0.1.0 keeps working, and what was stored with it opens whole."""
+"""What was written against a release keeps working, and what was stored with it opens whole."""
 
 import json
 import pickle
@@ -11,64 +11,93 @@ import matplotlib.pyplot as plt
 import numpy as np
 import papermill
 import pytest
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone, is_classifier
 
 from reglib import report
 from reglib._files import ROOT
 
-pytestmark = pytest.mark.filterwarnings("ignore::reglib.DoubtWarning")  # its grids are short
+pytestmark = pytest.mark.filterwarnings("ignore::reglib.DoubtWarning")  # their grids are short
 
 HERE = Path(__file__).parent
-program = SimpleNamespace(**runpy.run_path(str(HERE / "program.py")))
-STORED = pickle.loads((HERE / "results.pickle").read_bytes())
-INTERFACE = json.loads((HERE / "interface.json").read_bytes())
+RECORD_FORMATS = {"0.1.0": 1, "0.2.0": 2}
+ESTIMATORS = ("selector", "classifier", "regressor")
 
 
-def check(name, result, tolerance):
-    _, attributes, expected = STORED[name]
+def load(version):
+    folder = HERE / version
+    return SimpleNamespace(
+        program=SimpleNamespace(**runpy.run_path(str(folder / "program.py"))),
+        stored=pickle.loads((folder / "results.pickle").read_bytes()),
+        interface=json.loads((folder / "interface.json").read_bytes()),
+    )
+
+
+RELEASES = {version: load(version) for version in RECORD_FORMATS}
+CALLS = [(version, name) for version in RELEASES for name in RELEASES[version].program.CALLS]
+
+
+def check(release, name, result, tolerance):
+    _, attributes, expected = release.stored[name]
     assert [item for item in attributes if not hasattr(result, item)] == []
-    for found, wanted in zip(program.answers(name, result), expected, strict=True):
+    for found, wanted in zip(release.program.answers(name, result), expected, strict=True):
         np.testing.assert_allclose(np.asarray(found, float), wanted, tolerance, tolerance)
 
 
-@pytest.mark.parametrize("name", program.CALLS)
-def test_the_program_gets_the_same_answers(name):
-    check(name, program.CALLS[name](), 1e-3)  # a duality gap of 1e-7 fixes about that many digits
+@pytest.mark.parametrize(("version", "name"), CALLS)
+def test_the_program_gets_the_same_answers(version, name):
+    release = RELEASES[version]
+    result = release.program.CALLS[name]()
+    check(release, name, result, 1e-3)  # a duality gap of 1e-7 fixes about that many digits
 
 
-@pytest.mark.parametrize("name", program.CALLS)
-def test_a_stored_result_works_and_can_be_stored_again(name):
-    result = pickle.loads(STORED[name][0])
-    check(name, result, 1e-6)
-    check(name, pickle.loads(pickle.dumps(result)), 1e-6)
-    assert type(result).__name__ in repr(result) and type(result).__name__ in result._repr_html_()
-    if "plot" in STORED[name][1]:
+@pytest.mark.parametrize(("version", "name"), CALLS)
+def test_a_stored_result_works_and_can_be_stored_again(version, name):
+    release = RELEASES[version]
+    stored, attributes, _ = release.stored[name]
+    result = pickle.loads(stored)
+    check(release, name, result, 1e-6)
+    check(release, name, pickle.loads(pickle.dumps(result)), 1e-6)
+
+    assert type(result).__name__ in repr(result)
+    if name not in ("Claim", "Cell", "Protocol"):  # plain records, which Jupyter shows as text
+        assert type(result).__name__ in result._repr_html_()
+    if "plot" in attributes:
         assert result.plot().has_data()
         plt.close("all")
 
 
-@pytest.mark.parametrize("name", ["selector", "classifier", "regressor"])
-def test_a_stored_estimator_refits(name):
-    estimator = pickle.loads(STORED[name][0])
-    target = program.LABELS if name == "classifier" else program.Y
-    check(name, clone(estimator).fit(program.X, target), 1e-3)
-    check(name, estimator.fit(program.X, target), 1e-3)
+@pytest.mark.parametrize(("version", "name"), [c for c in CALLS if c[1].lower() in ESTIMATORS])
+def test_a_stored_estimator_refits(version, name):
+    release = RELEASES[version]
+    program = release.program
+    estimator = pickle.loads(release.stored[name][0])
+    assert isinstance(estimator, BaseEstimator)
+    target = program.LABELS if is_classifier(estimator) else program.Y
+    check(release, name, clone(estimator).fit(program.X, target), 1e-3)
+    check(release, name, estimator.fit(program.X, target), 1e-3)
 
 
-def test_a_record_of_format_1_opens():
-    record = report.recorded("record", folder=HERE)
-    assert record["rows"] == [{"case": "λ = 1", "seconds": 0.25, "gaps": program.X[0].tolist()}]
-    assert record["versions"]["reglib"] == "0.1.0" and record["hardware"] and record["date"]
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_record_opens(version):
+    record = report.recorded("record", folder=HERE / version)
+    gaps = RELEASES[version].program.X[0].tolist()
+    assert record["rows"] == [{"case": "λ = 1", "seconds": 0.25, "gaps": pytest.approx(gaps)}]
+    assert record["format"] == RECORD_FORMATS[version]
+    assert record["versions"]["reglib"] == version
+    assert record["hardware"] and record["date"]
 
 
-def test_every_function_takes_the_arguments_that_it_took():
-    for name, (named, positional) in INTERFACE["functions"].items():
-        now_named, now_positional = program.arguments(pkgutil.resolve_name(f"reglib.{name}"))
+@pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+def test_every_function_takes_the_arguments_that_it_took(release):
+    for name, (named, positional) in release.interface["functions"].items():
+        function = pkgutil.resolve_name(f"reglib.{name}")
+        now_named, now_positional = release.program.arguments(function)
         assert set(named.split()) <= set(now_named), name
         assert now_positional[: len(positional.split())] == positional.split(), name
 
 
-def test_every_notebook_takes_the_parameters_that_it_took():
-    for stem, names in INTERFACE["notebooks"].items():
+@pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+def test_every_notebook_takes_the_parameters_that_it_took(release):
+    for stem, names in release.interface["notebooks"].items():
         found = papermill.inspect_notebook(ROOT / "notebooks" / f"{stem}.ipynb")
         assert set(names.split()) <= set(found), stem
