@@ -38,7 +38,7 @@ CHANGED := $(strip $(foreach STEM,$(STEMS),\
 # One that is named after no paper, but for the ledger, depends on all three.
 FILES = $(if $(wildcard $(1)),$(shell find $(wildcard $(1)) -type f ! -name '*.pyc' ! -name '.*'))
 SHARED := $(wildcard reglib/*.py) \
-	$(call FILES,reglib/cli reglib/datasets reglib/report reglib/tables data/results)
+	$(call FILES,reglib/_core reglib/cli reglib/datasets reglib/report reglib/tables data/results)
 PAPERS = $(or $(filter path cur trend claims,$(firstword $(subst _, ,$(1)))),path cur trend)
 OWN = $(call FILES,$(addprefix reglib/,$(call PAPERS,$(1))) notebooks/claims/$(1).toml)
 

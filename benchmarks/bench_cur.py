@@ -16,7 +16,7 @@ from skglm.solvers import MultiTaskBCD
 from sklearn.linear_model import lasso_path
 
 from reglib import cur, datasets
-from reglib._checks import Array
+from reglib._core.checks import Array
 
 TARGET = 1e-7
 #: A solver returns a function from q to W, so that none is timed on a change of format.

@@ -19,7 +19,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import scale
 
 from reglib import datasets, path
-from reglib._checks import Array
+from reglib._core.checks import Array
 
 TARGET = 1e-5
 #: Coefficients, dense or sparse as the solver returns them, and intercepts.

@@ -17,7 +17,7 @@ from harness import Benchmark
 from statsmodels.tsa.filters.hp_filter import hpfilter
 
 from reglib import trend
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.trend._conic import process
 
 TARGET, CAP = 1e-7, 20.0

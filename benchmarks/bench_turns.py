@@ -17,7 +17,7 @@ from scipy.optimize import minimize
 from simulate_turns import SIGNALS, basis, signal
 
 from reglib import trend
-from reglib._checks import Array
+from reglib._core.checks import Array
 
 TARGET = 1e-3  # about 1.4 σ² here, which is well inside the turns' intervals
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from reglib import DoubtWarning, trend
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 
 Random = np.random.Generator
 NOISE: dict[str, Callable[[Random, int], Array]] = {

@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 from reglib import report
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 PAGE = ROOT / "docs" / "benchmarks.md"
 MARKED = re.compile(r"(<!-- (bench_\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

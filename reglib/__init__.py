@@ -6,10 +6,13 @@
 from importlib import import_module
 from types import ModuleType
 
-from reglib._checks import ConvergenceWarning, DoubtWarning
+from reglib import _legacy
+from reglib._core.checks import ConvergenceWarning, DoubtWarning
 
 __all__ = ["ConvergenceWarning", "DoubtWarning", "cur", "datasets", "path", "tables", "trend"]
 __version__ = "0.2.0"
+
+_legacy.serve(__name__)
 
 
 def __getattr__(name: str) -> ModuleType:

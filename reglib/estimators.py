@@ -7,8 +7,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks, cur, path
-from reglib._checks import Array, MatrixLike, refuse_categories
+from reglib import cur, path
+from reglib._core import checks
+from reglib._core.checks import Array, MatrixLike, refuse_categories
 from reglib.path._folds import Folds
 from reglib.path._losses import has_missing
 from reglib.path._problem import by_label, labels
@@ -103,7 +104,7 @@ class _PathCV(_TakesSparse):
         if rows is None:
             rows = labels(y, 0)
         elif (own := labels(y, 0)) is not None and not own.equals(rows) and own.isin(rows).all():
-            _checks.warn_doubtful(
+            checks.warn_doubtful(
                 "y has the index of X in another order, and was matched by position, as everywhere "
                 "in scikit-learn. Pass y.loc[X.index], or y.to_numpy() if the order is right."
             )
@@ -112,7 +113,7 @@ class _PathCV(_TakesSparse):
         if (folds := options.pop("cv")) is None:
             folds = self.folds
         for name, values in ("folds", folds), ("weights", weights), ("groups", groups):
-            options[name] = _checks.aligned(values, rows, name)
+            options[name] = checks.aligned(values, rows, name)
             if labels(values, 0) is not None:  # so that nothing is matched a second time
                 options[name] = options[name].to_numpy()
         X, y = self._validate(X, y, ensure_min_samples=4, y_numeric=loss == "squared")

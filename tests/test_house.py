@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 import reglib
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 # The released names. A name may be added here, and never removed.
 PUBLIC = {
@@ -50,9 +50,9 @@ def imports(file):
     return found
 
 
-@pytest.mark.parametrize("package", ["path", "cur", "trend", "datasets", "tables", "_"])
+@pytest.mark.parametrize("package", ["path", "cur", "trend", "datasets", "tables", "_core"])
 def test_imports_run_one_way(package):
-    files = ROOT.glob("reglib/_*.py" if package == "_" else f"reglib/{package}/**/*.py")
+    files = ROOT.glob(f"reglib/{package}/**/*.py")
     imported = set().union(*map(imports, files))
     own = {name.split(".")[1] for name in imported if name.startswith("reglib.")}
     allowed = {package, "tables"} if package == "datasets" else {package}

@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 pytestmark = pytest.mark.skipif(not shutil.which("make"), reason="needs make")
 

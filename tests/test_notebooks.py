@@ -13,7 +13,7 @@ import papermill
 import pytest
 from matplotlib import font_manager
 
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 from reglib.cli import _runner
 from reglib.report import _notebooks, _plotted
 

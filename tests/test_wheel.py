@@ -7,7 +7,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 BARE = """
 import sys

@@ -7,7 +7,7 @@ import textwrap
 
 from sphinx.application import Sphinx
 
-from reglib._result import Result
+from reglib._core.result import Result
 
 
 def setup(app: Sphinx) -> None:

@@ -15,7 +15,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbformat import NotebookNode
 
-from reglib._files import replace_all
+from reglib._core.files import replace_all
 from reglib.datasets import DataUnavailable
 from reglib.report import _plotted
 from reglib.report._notebooks import PARAMETERS_TAG, PERSONAL

@@ -3,6 +3,7 @@
 Start with `select_columns` or `decompose`. `column_path` solves the paper's problem (1) itself.
 """
 
+from reglib import _legacy
 from reglib.cur import paper
 from reglib.cur._bounds import BoundTrace, bound_trace
 from reglib.cur._decompose import CUR, decompose
@@ -37,3 +38,5 @@ __all__ = [
     "select_jointly",
     "svd_errors",
 ]
+
+_legacy.serve(__name__)

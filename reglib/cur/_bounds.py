@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reglib import _checks
-from reglib._checks import Array, MatrixLike
-from reglib._result import Axes, Result, axes
-from reglib._threads import one_pool
+from reglib._core import checks
+from reglib._core.checks import Array, MatrixLike
+from reglib._core.result import Axes, Result, axes
+from reglib._core.threads import one_pool
 from reglib.cur._descent import trace_bounds
 from reglib.cur._matrix import prepare
 from reglib.cur._path import shares
@@ -74,7 +74,7 @@ def bound_trace(
     >>> bool((trace.lower <= trace.scores + 1e-12).all())
     True
     """
-    X, lam = prepare(X, center, normalize), _checks.number(lam, "lam", positive=True)
+    X, lam = prepare(X, center, normalize), checks.number(lam, "lam", positive=True)
     grid = Referee(X).lambda_max() * shares(decades)
     before = grid[grid > 1.001 * lam]  # a value of the grid, rounded, stands for that value
     upper, scores, lower = trace_bounds(X, np.append(before, lam), settle_first)

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from reglib import _checks
-from reglib._checks import Array, Indices, MatrixLike
-from reglib._result import Axes, Result, as_label, axes, is_pandas
-from reglib._threads import one_pool
+from reglib._core import checks
+from reglib._core.checks import Array, Indices, MatrixLike
+from reglib._core.result import Axes, Result, as_label, axes, is_pandas
+from reglib._core.threads import one_pool
 from reglib.cur import _swap
 from reglib.cur._doubt import warn_if_poor
 from reglib.cur._matrix import (
@@ -93,8 +93,8 @@ def decompose(
     True
     """
     unitless, values = is_unitless(refine), checked(X, n_columns)
-    n_columns = _checks.integer(n_columns, "n_columns", 1, values.shape[1])
-    n_rows = _checks.integer(n_rows, "n_rows", 1, len(values))
+    n_columns = checks.integer(n_columns, "n_columns", 1, values.shape[1])
+    n_rows = checks.integer(n_rows, "n_rows", 1, len(values))
     kept, used = occupied(values, n_columns)
     by_column = prepare(kept, center, normalize or unitless)
     by_row = prepare(scaled(kept, center, unitless).T, False, normalize or unitless)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from reglib import _checks
-from reglib._checks import Indices
+from reglib._core import checks
+from reglib._core.checks import Indices
 from reglib.cur import _swap
 from reglib.cur._matrix import Matrix, column_norms, relative_error
 from reglib.cur._sparse import Sparse
@@ -24,7 +24,7 @@ def warn_if_poor(*sides: tuple[Matrix, Indices]) -> None:
     """
     own, greedy, chance = np.max([_errors(*side) for side in sides], axis=0)
     if own > 1.25 * greedy + 0.03 or (own**2 > greedy**2 + 0.06 and own > chance):
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"The paper's rule made a poor choice: it leaves a relative error of {own:.2f}, where "
             f"greedy selection leaves {greedy:.2f}. Pass refine=True for a better one, or "
             "refine='unitless' if the columns' units should not count. refine=False keeps this one."

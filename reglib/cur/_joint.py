@@ -6,10 +6,10 @@ import numpy as np
 from numpy.linalg import multi_dot, norm
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array, Indices, MatrixLike
-from reglib._result import Axes, Result, axes
-from reglib._threads import one_pool
+from reglib._core import checks
+from reglib._core.checks import Array, Indices, MatrixLike
+from reglib._core.result import Axes, Result, axes
+from reglib._core.threads import one_pool
 from reglib.cur._block import Side, descend, relative_gap
 from reglib.cur._matrix import checked
 
@@ -104,9 +104,9 @@ def select_jointly(
     """
     X = checked(X)
     lams = _penalties(lam_columns, lam_rows)
-    tol = _checks.number(tol, "tol", positive=True)
-    max_iter = _checks.integer(max_iter, "max_iter", 1)
-    _checks.fits_in_memory(120.0 * X.size, "Joint selection", "Pass fewer rows or columns.")
+    tol = checks.number(tol, "tol", positive=True)
+    max_iter = checks.integer(max_iter, "max_iter", 1)
+    checks.fits_in_memory(120.0 * X.size, "Joint selection", "Pass fewer rows or columns.")
 
     left, singular, right = np.linalg.svd(X, full_matrices=False)
     scale = singular[0] or 1.0
@@ -118,7 +118,7 @@ def select_jointly(
 
     gap = joint_duality_gap(X, V, H, *lams)
     if not gap <= tol:
-        _checks.warn_unconverged(
+        checks.warn_unconverged(
             f"select_jointly stopped after {n_iter} sweeps at a relative duality gap of {gap:.1e}, "
             f"above tol = {tol:g}. Raise max_iter, tol or the penalties."
         )
@@ -160,8 +160,8 @@ def joint_duality_gap(
 
 def _penalties(lam_columns: float, lam_rows: float) -> tuple[float, float]:
     return (
-        _checks.number(lam_columns, "lam_columns", positive=True),
-        _checks.number(lam_rows, "lam_rows", positive=True),
+        checks.number(lam_columns, "lam_columns", positive=True),
+        checks.number(lam_rows, "lam_rows", positive=True),
     )
 
 
@@ -169,7 +169,7 @@ def _evaluate(
     X: Array, V: ArrayLike, H: ArrayLike, lams: tuple[float, float]
 ) -> tuple[float, Array]:
     """The objective and the residual."""
-    V, H = _checks.matrix(V, "V"), _checks.matrix(H, "H")
+    V, H = checks.matrix(V, "V"), checks.matrix(H, "H")
     for name, part in (("V", V), ("H", H)):
         if part.shape != X.T.shape:
             raise ValueError(f"{name} has shape {part.shape}. Pass {X.T.shape}, the shape of X.T.")

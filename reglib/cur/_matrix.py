@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array, Indices
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
 from reglib.cur._sparse import Sparse
 
 Matrix = Array | Sparse
@@ -22,15 +22,15 @@ def checked(X: Any, k: int | None = None) -> Any:
     """
     if isinstance(X, Sparse):
         return X
-    _checks.refuse_categories(X, "X")
+    checks.refuse_categories(X, "X")
     if sparse.issparse(X) or isinstance(X, np.ndarray):
         cells = np.prod(X.shape, dtype=float)
         large = sparse.issparse(X) and cells > max(_SMALL, 2 * X.nnz)
         if large and isinstance(k, Integral) and 5 * k < X.shape[0]:
-            return Sparse(_checks.matrix(X, "X", keep_sparse=True))
+            return Sparse(checks.matrix(X, "X", keep_sparse=True))
         size = " × ".join(f"{side:,}" for side in X.shape)
-        _checks.fits_in_memory(48 * cells, f"A dense {size} X", "Pass fewer rows or columns.")
-    return _checks.matrix(X, "X")
+        checks.fits_in_memory(48 * cells, f"A dense {size} X", "Pass fewer rows or columns.")
+    return checks.matrix(X, "X")
 
 
 def occupied(X: Matrix, k: int) -> tuple[Matrix, Indices]:

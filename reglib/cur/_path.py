@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from reglib import _checks
-from reglib._checks import Array, Indices, MatrixLike
-from reglib._result import Axes, Result, axes
-from reglib._threads import one_pool
+from reglib._core import checks
+from reglib._core.checks import Array, Indices, MatrixLike
+from reglib._core.result import Axes, Result, axes
+from reglib._core.threads import one_pool
 from reglib.cur import _descent
 from reglib.cur._matrix import distinct, prepare, representatives
 from reglib.cur._newton import Newton, evaluator
@@ -26,7 +26,7 @@ _KEPT_BYTES = 64e6
 
 def shares(decades: float = 4) -> Array:
     """The paper's grid as shares of λ_max: Q = 100 values over γ `decades`. It prints γ = 4."""
-    return 10.0 ** (-_checks.number(decades, "decades", positive=True) * np.arange(100) / 99)
+    return 10.0 ** (-checks.number(decades, "decades", positive=True) * np.arange(100) / 99)
 
 
 class _Solved(NamedTuple):
@@ -67,8 +67,8 @@ class ColumnPath(Result):
 
     def weights(self, q: int) -> Array:
         """The p × p matrix W at ``lams[q]``, rebuilt on request. It fits the prepared X."""
-        q = _checks.integer(q, "q", -self.lams.size, self.lams.size - 1)
-        _checks.fits_in_memory(8.0 * self._width**2, "A dense W", "Use .columns in its place.")
+        q = checks.integer(q, "q", -self.lams.size, self.lams.size - 1)
+        checks.fits_in_memory(8.0 * self._width**2, "A dense W", "Use .columns in its place.")
         W = np.zeros((self._width, self._width))
         W[self.columns[q]] = self._rows[q]()
         return W
@@ -143,17 +143,17 @@ def column_path(
     >>> [columns.tolist() for columns in column_path(X, [2.0, 1.2, 0.1]).columns]
     [[], [0, 1], [0, 1, 2]]
     """
-    limit = np.inf if time_limit is None else _checks.number(time_limit, "time_limit")
+    limit = np.inf if time_limit is None else checks.number(time_limit, "time_limit")
     deadline = time.perf_counter() + limit
-    newton = _checks.choice(method, "method", ("newton", *_descent.METHODS)) == "newton"
+    newton = checks.choice(method, "method", ("newton", *_descent.METHODS)) == "newton"
     if not warm_start and method != "origin":
         raise ValueError(f"warm_start=False goes with method='origin', and method is {method!r}.")
-    tol = _checks.number((1e-7 if newton else 1e-5) if tol is None else tol, "tol", positive=True)
+    tol = checks.number((1e-7 if newton else 1e-5) if tol is None else tol, "tol", positive=True)
     max_iter = (500 if newton else 100_000) if max_iter is None else max_iter
-    max_iter = _checks.integer(max_iter, "max_iter", 1)
+    max_iter = checks.integer(max_iter, "max_iter", 1)
     X = prepare(X, center, normalize)
     p, first = X.shape[1], representatives(X)
-    most = p + 1 if max_columns is None else _checks.integer(max_columns, "max_columns", 1, p)
+    most = p + 1 if max_columns is None else checks.integer(max_columns, "max_columns", 1, p)
 
     eligible = distinct(first)
     solver = Newton(X, eligible) if newton else Referee(X)
@@ -180,9 +180,9 @@ def column_path(
     path = [solved[q] for q in sorted(solved)]
     short = [result.gap for result in path if not result.converged]
     if timed_out:
-        _checks.warn_unconverged(f"column_path ran out of time after {len(path)} values of λ.")
+        checks.warn_unconverged(f"column_path ran out of time after {len(path)} values of λ.")
     if short:
-        _checks.warn_unconverged(
+        checks.warn_unconverged(
             f"column_path stopped short at {len(short)} values of λ, with a relative duality gap "
             f"of up to {max(short):.1e}. Raise max_iter, tol or the least λ."
         )
@@ -201,7 +201,7 @@ def column_path(
 
 
 def checked_grid(lams: ArrayLike) -> Array:
-    grid = _checks.non_negative(lams, "lams")
+    grid = checks.non_negative(lams, "lams")
     if not grid.all():
         raise ValueError("lams contains 0, where W = I selects every column. Pass values above 0.")
     return grid

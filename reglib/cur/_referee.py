@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array, Indices, MatrixLike
+from reglib._core import checks
+from reglib._core.checks import Array, Indices, MatrixLike
 from reglib.cur._certificate import certificate
 from reglib.cur._matrix import checked, column_norms, is_tall, prepare
 from reglib.cur._sparse import Sparse
@@ -78,8 +78,8 @@ class Referee:
 def _judge_dense(
     X: MatrixLike, W: ArrayLike, lam: float, center: bool, normalize: bool
 ) -> tuple[float, float]:
-    prepared, weights = prepare(X, center, normalize), _checks.matrix(W, "W")
+    prepared, weights = prepare(X, center, normalize), checks.matrix(W, "W")
     if weights.shape != (square := (prepared.shape[1],) * 2):
         raise ValueError(f"W has shape {weights.shape}. Pass {square}, to match X's columns.")
     rows = np.flatnonzero(weights.any(axis=1))
-    return Referee(prepared).judge(rows, weights[rows], _checks.number(lam, "lam"))
+    return Referee(prepared).judge(rows, weights[rows], checks.number(lam, "lam"))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from reglib import _checks
-from reglib._checks import Array, Indices, MatrixLike
-from reglib._threads import one_pool
+from reglib._core import checks
+from reglib._core.checks import Array, Indices, MatrixLike
+from reglib._core.threads import one_pool
 from reglib.cur import _swap
 from reglib.cur._doubt import span_error, warn_if_poor
 from reglib.cur._matrix import Matrix, checked, distinct, occupied, prepare, representatives, scaled
@@ -61,10 +61,10 @@ def select_columns(
     >>> select_columns(X, 2, refine="unitless").tolist()
     [1, 2]
     """
-    rule = "convex" if method is None else _checks.choice(method, "method", METHODS)
+    rule = "convex" if method is None else checks.choice(method, "method", METHODS)
     unitless = is_unitless(refine)
     values = checked(X, k if rule in ("convex", "greedy") else None)
-    k = _checks.integer(k, "k", 1, values.shape[1])
+    k = checks.integer(k, "k", 1, values.shape[1])
     values, used = occupied(values, k)
     prepared = prepare(values, center, normalize or unitless)
     columns = choose(prepared, k, rule)
@@ -149,7 +149,7 @@ def _convex(X: Matrix, eligible: Indices, k: int) -> Indices:
             strength, ranked = solver.scores / lam, count  # under 1 where a column is not in
             strength[solver.point.active] = 1 + solver.point.d * lam
         if not converged and lam > 1e3 * floor:  # further down, rounding is to be expected
-            _checks.warn_unconverged(f"The selection at λ = {lam:.3g} is not certified.")
+            checks.warn_unconverged(f"The selection at λ = {lam:.3g} is not certified.")
         if count == k or not converged:
             break
         low, high = (lam, high) if count > k else (low, lam)

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from reglib._checks import Array, Indices
-from reglib._jit import jit_reordered
+from reglib._core.checks import Array, Indices
+from reglib._core.jit import jit_reordered
 
 #: Multiplications in one call of the kernel, so that Ctrl-C is soon seen.
 _WORK = 5e7

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 from numpy.linalg import norm
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 
 __all__ = ["algorithm_1", "algorithm_2", "update", "z"]
 

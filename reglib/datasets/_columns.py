@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from reglib import _checks
+from reglib._core import checks
 from reglib.tables import as_features, as_matrix, as_series
 
 __all__ = ["as_features", "as_matrix", "as_series", "example_file"]
@@ -10,5 +10,5 @@ __all__ = ["as_features", "as_matrix", "as_series", "example_file"]
 
 def example_file(name: str) -> Path:
     """The path of a bundled example table: "sales" (synthetic), "genes" or "emails"."""
-    _checks.choice(name, "name", ("sales", "genes", "emails"))
+    checks.choice(name, "name", ("sales", "genes", "emails"))
     return Path(__file__).parent / "examples" / f"{name}.csv"

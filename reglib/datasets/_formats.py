@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.tables import _formats
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reglib._checks import Array, choice
-from reglib._result import Result
+from reglib._core.checks import Array, choice
+from reglib._core.result import Result
 from reglib.datasets import _openml
 from reglib.datasets._formats import read_arff, read_libsvm, read_r
 from reglib.datasets._registry import DataUnavailable, fetch

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.datasets._formats import read_arff
 from reglib.datasets._registry import retrieve
 

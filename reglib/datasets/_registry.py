@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from reglib._files import IN_CHECKOUT, ROOT
+from reglib._core.files import IN_CHECKOUT, ROOT
 
 with warnings.catch_warnings(action="ignore"):  # in Jupyter its progress bar asks for ipywidgets
     import pooch

@@ -4,6 +4,7 @@ Start with `solve`, or with `cross_validate` to choose λ. `track` is the paper'
 `paper` has it in plain NumPy.
 """
 
+from reglib import _legacy
 from reglib.path import paper
 from reglib.path._density import DensityPath, density, spline_basis
 from reglib.path._losses import Loss
@@ -31,3 +32,5 @@ __all__ = [
     "spline_basis",
     "track",
 ]
+
+_legacy.serve(__name__)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
-from reglib import _checks
-from reglib._checks import Array
-from reglib._result import Axes, Result, axes
+from reglib._core import checks
+from reglib._core.checks import Array
+from reglib._core.result import Axes, Result, axes
 from reglib.path._losses import from_parts
 from reglib.path._results import Path
 from reglib.path._solve import solve
@@ -25,7 +25,7 @@ def spline_basis(x: ArrayLike, n_basis: int = 10, *, support: ArrayLike | None =
     >>> spline_basis([0.0, 0.4, 1.0], 5).sum(axis=1).round(12).tolist()
     [1.0, 1.0, 1.0]
     """
-    x, n_basis = _checks.vector(x, "x"), _checks.integer(n_basis, "n_basis", 4)
+    x, n_basis = checks.vector(x, "x"), checks.integer(n_basis, "n_basis", 4)
     low, high = _support((x.min(), x.max()) if support is None else support)
     at = np.clip((x - low) / (high - low), 0, 1) * (n_basis - 3)
     return BSpline.design_matrix(at, np.arange(-3.0, n_basis + 1), 3).toarray()
@@ -52,7 +52,7 @@ class DensityPath(Result):
 
     def predict(self, x: ArrayLike, lam: float) -> Array:
         """The density at the points `x`, for any λ."""
-        x, (low, high) = _checks.vector(np.atleast_1d(x), "x"), self.support
+        x, (low, high) = checks.vector(np.atleast_1d(x), "x"), self.support
         logs = self._path.predict(_features(x, self._path.coefs.shape[1] + 1, self.support), lam)
         return np.where((low <= x) & (x <= high), np.exp(logs) / (high - low), 0.0)
 
@@ -92,7 +92,7 @@ def density(
     >>> fit.predict([0.0], 1e6).round(1).tolist()
     [0.4]
     """
-    x, n_basis = _checks.vector(x, "x"), _checks.integer(n_basis, "n_basis", 4, 200)
+    x, n_basis = checks.vector(x, "x"), checks.integer(n_basis, "n_basis", 4, 200)
     if np.unique(x).size < 3:
         raise ValueError("x has too few points. Pass at least 3 different values.")
     margin = np.ptp(x) / 10
@@ -109,7 +109,7 @@ def density(
         np.append(1.0, np.zeros(nodes.size)),
         lams,
         loss=from_parts(_likelihood),
-        penalty=_checks.choice(penalty, "penalty", ("l1", "l2")),
+        penalty=checks.choice(penalty, "penalty", ("l1", "l2")),
         weights=x.size * np.append(1.0, np.tile(shares, pieces) / (2 * pieces)),
         penalty_factors=np.arange(n_basis - 1) >= 2,
         tol=tol,
@@ -130,7 +130,7 @@ def _features(x: Array, n_basis: int, support: tuple[float, float]) -> Array:
 
 
 def _support(support: ArrayLike) -> tuple[float, float]:
-    low, high = _checks.vector(support, "support", length=2).tolist()
+    low, high = checks.vector(support, "support", length=2).tolist()
     if low >= high:
         raise ValueError(f"The support runs from {low:g} to {high:g}. Pass a wider support.")
     return low, high

@@ -6,8 +6,8 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Indices
+from reglib._core import checks
+from reglib._core.checks import Indices
 from reglib.path._losses import has_missing
 
 #: The positions of the rows to fit, and of those to predict.
@@ -118,7 +118,7 @@ def _pair(item: Any, n: int) -> Split:
 
 def warn_if_groups_leak(splits: list[Split], groups: Indices) -> None:
     if any(np.isin(groups[held], groups[fitted]).any() for fitted, held in splits):
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             "folds puts rows of one group on both sides, so the held-out error may be too low. "
             "Pass a number of folds, or a splitter that respects groups."
         )

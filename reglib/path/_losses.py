@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array
+from reglib._core import checks
+from reglib._core.checks import Array
 
 Formula = Callable[[Array, Array], Array]
 
@@ -73,8 +73,8 @@ CLASSIFYING = {"logistic": 1.0, "exponential": 2.0}
 def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     """`y` as the loss `name` takes it, and the labels that became −1 and +1, if any."""
     if name not in CLASSIFYING:
-        _checks.refuse_categories(y, "y", "Use loss='logistic' for two classes")
-        values = _checks.vector(y, "y", length=n).copy()
+        checks.refuse_categories(y, "y", "Use loss='logistic' for two classes")
+        values = checks.vector(y, "y", length=n).copy()
         if name == "poisson" and values.min() < 0:
             raise ValueError(f"y contains {values.min():g}. Pass counts, or use loss='squared'.")
         return values, None
@@ -82,7 +82,7 @@ def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     if labels.shape != (n,):
         raise ValueError(f"y has shape {labels.shape}. Pass {n} labels, one for each row of X.")
     if labels.dtype.kind == "f":
-        _checks.floats(labels, "y")
+        checks.floats(labels, "y")
     try:
         if has_missing(y):
             raise TypeError

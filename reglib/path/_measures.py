@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import xlogy
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.path._losses import LOSSES, Loss
 
 #: Each `measure`, and the name of the number that it gives.

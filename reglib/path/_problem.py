@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array, Indices, MatrixLike
-from reglib._jit import jit
-from reglib._result import is_pandas
+from reglib._core import checks
+from reglib._core.checks import Array, Indices, MatrixLike
+from reglib._core.jit import jit
+from reglib._core.result import is_pandas
 from reglib.path._losses import LOSSES, Loss, best_constant, encode, saturated
 from reglib.path._newton import Objective, interruptibly, streamed
 
@@ -69,19 +69,19 @@ class Problem(Objective):
     ) -> None:
         y, weights, offset, penalty_factors = by_label(X, y, weights, offset, penalty_factors)
         self.names = list(labels(X, 1)) if labels(X, 1) is not None else None
-        kernel = _checks.choice(penalty, "penalty", PENALTIES) == "kernel"
-        A = _checks.matrix(X, "X", keep_sparse=not kernel)
+        kernel = checks.choice(penalty, "penalty", PENALTIES) == "kernel"
+        A = checks.matrix(X, "X", keep_sparse=not kernel)
         n, self.width = A.shape
         if n < 2:
             raise ValueError("X has too few rows: 1. Pass at least 2 observations.")
-        self.name = "custom" if isinstance(loss, Loss) else _checks.choice(loss, "loss", LOSSES)
+        self.name = "custom" if isinstance(loss, Loss) else checks.choice(loss, "loss", LOSSES)
         self.loss = loss if isinstance(loss, Loss) else LOSSES[loss]
         self.y, self.classes = encode(y, self.name, n)
         self.w = np.ones(n) if weights is None else as_weights(weights, n)
         if offset is not None:
             self.baseline = as_offset(offset, n)
             if self.name == "poisson" and np.ptp(self.baseline[self.w > 0]) > 50:
-                _checks.warn_doubtful(
+                checks.warn_doubtful(
                     "offset spans over 50, which is too wide for a log. If it holds exposures, "
                     "pass their logs."
                 )
@@ -98,7 +98,7 @@ class Problem(Objective):
             A = self._roots[0] * self._roots[1]
         factors = np.ones(A.shape[1])
         if penalty_factors is not None:
-            factors = _checks.non_negative(penalty_factors, "penalty_factors", length=self.width)
+            factors = checks.non_negative(penalty_factors, "penalty_factors", length=self.width)
         if prune and sparse.issparse(A) and A.nnz:
             self._columns = np.flatnonzero(np.diff(A.indptr))
             A, factors = A[:, self._columns], factors[self._columns]
@@ -116,7 +116,7 @@ class Problem(Objective):
     def _check_loss(self) -> None:
         eta = self.link(np.full(self.y.size, self.start))
         for part in ("value", "derivative", "second_derivative"):
-            _checks.vector(getattr(self.loss, part)(self.y, eta), f"loss.{part}", length=eta.size)
+            checks.vector(getattr(self.loss, part)(self.y, eta), f"loss.{part}", length=eta.size)
 
     def _lay_out(self, X: Any, standardize: bool) -> None:
         (n, p), shares = X.shape, self.w / self.w.sum()
@@ -175,7 +175,7 @@ class Problem(Objective):
         flat = saturated(self.name, self.y, self.link(eta))
         if not flat.any() or not columns[1:].any():
             return
-        A = _checks.matrix(self.A[:, np.flatnonzero(columns)], "X")
+        A = checks.matrix(self.A[:, np.flatnonzero(columns)], "X")
         A = A / np.maximum(np.abs(A).max(axis=0), 1e-300)
         rank = partial(interruptibly, 10 * A.size * min(A.shape), np.linalg.matrix_rank)
         if flat.all() or rank(A[~flat]) < rank(A):
@@ -196,24 +196,24 @@ def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[A
 
     If X has no labels, the first Series gives the rows theirs. Categories are refused as numbers.
     """
-    _checks.refuse_categories(X, "X")
+    checks.refuse_categories(X, "X")
     rows: Any = next((part.index for part in (X, y, weights, offset) if is_pandas(part)), None)
-    matched = _checks.aligned(y, rows, "y")
+    matched = checks.aligned(y, rows, "y")
     if matched is not y and any(np.array_equal(i, np.arange(len(y))) for i in (rows, y.index)):
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             "y was reordered to match the index of X, though one of the two is only numbered. "
             "Pass y.loc[X.index] if that is right, or y.to_numpy() to match by position."
         )
     return (
         matched,
-        _checks.aligned(weights, rows, "weights"),
-        _checks.aligned(offset, rows, "offset"),
-        _checks.aligned(factors, labels(X, 1), "penalty_factors"),
+        checks.aligned(weights, rows, "weights"),
+        checks.aligned(offset, rows, "offset"),
+        checks.aligned(factors, labels(X, 1), "penalty_factors"),
     )
 
 
 def as_weights(weights: ArrayLike, n: int) -> Array:
-    w = _checks.non_negative(weights, "weights", length=n).copy()
+    w = checks.non_negative(weights, "weights", length=n).copy()
     if not w.any():
         raise ValueError("weights is all zero. Give some rows a weight above 0.")
     return w
@@ -222,7 +222,7 @@ def as_weights(weights: ArrayLike, n: int) -> Array:
 def as_offset(offset: ArrayLike, n: int) -> Array:
     """An offset for each of `n` rows, from as many numbers or from one."""
     values = np.full(n, offset) if np.ndim(offset) == 0 else offset
-    return _checks.vector(values, "offset", length=n).copy()
+    return checks.vector(values, "offset", length=n).copy()
 
 
 def _spread(variances: Array, means: Array, rounding: Any) -> Array:
@@ -235,7 +235,7 @@ def _l1_ratio(penalty: str, l1_ratio: float | None) -> float:
         if l1_ratio is not None:
             raise ValueError("l1_ratio belongs to penalty='elastic_net'. Pass that too.")
         return float(penalty == "l1")
-    ratio = 0.5 if l1_ratio is None else _checks.number(l1_ratio, "l1_ratio")
+    ratio = 0.5 if l1_ratio is None else checks.number(l1_ratio, "l1_ratio")
     if ratio > 1:
         raise ValueError(f"l1_ratio is {ratio:g}. Pass a number from 0 to 1.")
     return ratio

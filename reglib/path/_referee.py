@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array, MatrixLike
+from reglib._core import checks
+from reglib._core.checks import Array, MatrixLike
 from reglib.path._problem import Problem, ProblemOptions
 
 
@@ -68,10 +68,10 @@ def kkt_residual(
 def _points(
     problem: Problem, coefs: Any, intercepts: ArrayLike, lams: ArrayLike
 ) -> Iterator[tuple[Array, float]]:
-    lams = _checks.non_negative(np.atleast_1d(lams), "lams")
-    intercepts = _checks.vector(np.atleast_1d(intercepts), "intercepts", length=lams.size)
+    lams = checks.non_negative(np.atleast_1d(lams), "lams")
+    intercepts = checks.vector(np.atleast_1d(intercepts), "intercepts", length=lams.size)
     coefs = coefs if sparse.issparse(coefs) else np.atleast_2d(coefs)
-    coefs = sparse.csr_array(_checks.matrix(coefs, "coefs", keep_sparse=True))
+    coefs = sparse.csr_array(checks.matrix(coefs, "coefs", keep_sparse=True))
     if coefs.shape != (lams.size, problem.width):
         raise ValueError(f"coefs has shape {coefs.shape}. Pass {(lams.size, problem.width)}.")
     if intercepts.any() and not problem.intercept:

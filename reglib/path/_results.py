@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.special import expit
 
-from reglib import _checks
-from reglib._checks import Array, MatrixLike
-from reglib._result import Axes, Result, as_label, axes
+from reglib._core import checks
+from reglib._core.checks import Array, MatrixLike
+from reglib._core.result import Axes, Result, as_label, axes
 from reglib.path._losses import CLASSIFYING
 from reglib.path._problem import as_offset, labels
 
@@ -51,20 +51,18 @@ class Fit(Result):
         `offset` needs one here: 0 gives a rate per unit of exposure. A DataFrame's columns are
         taken by name.
         """
-        _checks.choice(
-            kind, "kind", ("response", "link", "label")[: 2 + (self.classes is not None)]
-        )
+        checks.choice(kind, "kind", ("response", "link", "label")[: 2 + (self.classes is not None)])
         if self._offset and offset is None:
             raise ValueError(
                 "This model was fitted with an offset. Pass offset= for these rows, "
                 "or offset=0 to predict without it."
             )
-        A = _checks.matrix(self._by_name(X), "X", keep_sparse=True)
+        A = checks.matrix(self._by_name(X), "X", keep_sparse=True)
         if A.shape[1] != self.coef.size:
             raise ValueError(f"X has {A.shape[1]} columns. Pass {self.coef.size}, as in the fit.")
         eta = A @ self.coef + self.intercept
         if offset is not None:
-            eta += as_offset(_checks.aligned(offset, labels(X, 0), "offset"), eta.size)
+            eta += as_offset(checks.aligned(offset, labels(X, 0), "offset"), eta.size)
         if kind == "label" and self.classes is not None:
             return self.classes[(eta > 0).astype(np.intp)]
         if kind == "response" and self._loss in CLASSIFYING:
@@ -104,7 +102,7 @@ class _TwoForms(Result):
     @cached_property
     def coefs(self) -> Array:
         size = 8.0 * np.prod(self.sparse_coefs.shape, dtype=float)
-        _checks.fits_in_memory(size, "The dense array coefs", "Use sparse_coefs, or at(lam).coef.")
+        checks.fits_in_memory(size, "The dense array coefs", "Use sparse_coefs, or at(lam).coef.")
         return self.sparse_coefs.toarray()
 
     @cached_property
@@ -142,7 +140,7 @@ class Path(_TwoForms):
 
     def at(self, lam: float) -> Fit:
         """The model at any λ. Off the grid it is solved for, and never interpolated."""
-        return self._fit(_checks.number(lam, "lam"))
+        return self._fit(checks.number(lam, "lam"))
 
     def predict(
         self, X: MatrixLike, lam: float, kind: str = "response", *, offset: ArrayLike | None = None

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import is_pandas
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.result import is_pandas
 from reglib.path import _folds
 from reglib.path._folds import Split
 from reglib.path._losses import LOSSES, encode
@@ -28,9 +28,9 @@ class Sample:
         names = "weights", "offset", "penalty_factors"
         y, *rest = by_label(X, y, *map(options.get, names))
         self.loss, self.kernel = options.get("loss", "logistic"), options.get("penalty") == "kernel"
-        self.X = _checks.matrix(X, "X", keep_sparse=not self.kernel)
+        self.X = checks.matrix(X, "X", keep_sparse=not self.kernel)
         n, (weights, offset, factors) = self.X.shape[0], rest
-        name = _checks.choice(self.loss, "loss", LOSSES) if isinstance(self.loss, str) else "custom"
+        name = checks.choice(self.loss, "loss", LOSSES) if isinstance(self.loss, str) else "custom"
         self.y, classes = encode(y, name, n)
         #: The arguments of `solve` after X, with no labels left to match.
         self.whole: dict[str, Any] = {**options, "y": self.y if classes is None else np.asarray(y)}
@@ -40,13 +40,13 @@ class Sample:
         if offset is not None:
             self.offset = self.whole["offset"] = as_offset(offset, n)
         if factors is not None:
-            self.whole["penalty_factors"] = _checks.non_negative(factors, "penalty_factors")
+            self.whole["penalty_factors"] = checks.non_negative(factors, "penalty_factors")
         self.classifying = classes is not None
         self.measures = list(MEASURES) if self.classifying else ["deviance"]
         #: The share of the null model's error under which a smaller λ gains nothing of use.
         self.perfect = 1e-3 if self.classifying else 1e-12
-        self.groups = _checks.aligned(groups, self.index, "groups")
-        given = {"groups": self.groups, "times": _checks.aligned(times, self.index, "times")}
+        self.groups = checks.aligned(groups, self.index, "groups")
+        given = {"groups": self.groups, "times": checks.aligned(times, self.index, "times")}
         ordered = getattr(getattr(times, "dtype", None), "ordered", False)
         if not ordered and isinstance(next(iter(np.ravel(times)), None), str):
             raise ValueError("times holds text, which has no order. Pass numbers or dates.")
@@ -73,7 +73,7 @@ class Sample:
         spread = (self.y - self.offset).std()
         if spread * min(1 / (ratio or 0.5) - 1, 1) > 30 * unit > 0:
             rest = unit / (unit + spread)  # the share of ℓ2 at which the two parts are even
-            _checks.warn_doubtful(
+            checks.warn_doubtful(
                 "y is in such large units that the elastic net acts as a ridge, and selects no "
                 "features. Divide y by its standard deviation, or pass "
                 f"l1_ratio={round(1 - rest, 1 - int(np.log10(rest)))} or penalty='l1'."
@@ -81,14 +81,14 @@ class Sample:
 
     def splits(self, folds: Any, seed: int, measure: str = "deviance") -> list[Split]:
         """The folds, without rows of weight 0, each of which can be fitted and scored."""
-        rows, seed = np.flatnonzero(self.w), _checks.integer(seed, "seed", 0)
+        rows, seed = np.flatnonzero(self.w), checks.integer(seed, "seed", 0)
         (groups, times), above = self.structure.values(), self.y > 0
         if self.classifying and min(above[rows].sum(), (~above[rows]).sum()) == 1:
             raise ValueError("y has a label on only one row. Cross-validation needs two of each.")
         if self.loss == "poisson" and above[rows].sum() == 1:
             raise ValueError("y has a count above 0 on only one row. Cross-validation needs two.")
         if isinstance(folds, numbers.Number):
-            count = _checks.integer(folds, "folds", 2)
+            count = checks.integer(folds, "folds", 2)
             for kinds in above & self.classifying, above:  # the second spreads rare counts
                 splits = _folds.deal(count, rows, kinds, groups, times, seed)
                 if times is not None or not any(self._lack(kept) for kept, _ in splits):
@@ -96,7 +96,7 @@ class Sample:
         elif times is not None:
             raise ValueError("times decides the folds. Pass a number as folds, or leave times out.")
         else:
-            folds = _checks.aligned(folds, self.index, "folds")
+            folds = checks.aligned(folds, self.index, "folds")
             splits = _folds.given(folds, self.X, self.whole["y"], self.groups)
             splits = [(kept[self.w[kept] > 0], held[self.w[held] > 0]) for kept, held in splits]
             if groups is not None:
@@ -107,7 +107,7 @@ class Sample:
         if all(lacks):
             raise ValueError(f"No fold can be used: they leave {lack} to fit. {cure}")
         if lack and times is None:  # a short first stretch of time is to be expected
-            _checks.warn_doubtful(f"A fold leaves {lack} to fit, and was left out. {cure}")
+            checks.warn_doubtful(f"A fold leaves {lack} to fit, and was left out. {cure}")
         splits = [split for split, lack in zip(splits, lacks, strict=True) if not lack]
         if measure == "auc":
             splits = [split for split in splits if np.ptp(self.y[split[1]])]

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from tqdm import tqdm
 
-from reglib import _checks
-from reglib._checks import Array, MatrixLike
-from reglib._threads import one_pool
+from reglib._core import checks
+from reglib._core.checks import Array, MatrixLike
+from reglib._core.threads import one_pool
 from reglib.path._losses import Loss
 from reglib.path._newton import Newton, squared_norms
 from reglib.path._problem import Problem, ProblemOptions
@@ -91,12 +91,12 @@ def solve(
         intercept=intercept,
         standardize=standardize,
     )
-    tol = _checks.number(tol, "tol", positive=True)
-    max_iter = _checks.integer(max_iter, "max_iter", 1)
+    tol = checks.number(tol, "tol", positive=True)
+    max_iter = checks.integer(max_iter, "max_iter", 1)
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then refused
         solver = Newton(problem)
         lams = grid(solver, lams)
-        _checks.fits_in_memory(24.0 * lams.size * problem.l1.size, "This path", "Pass fewer lams.")
+        checks.fits_in_memory(24.0 * lams.size * problem.l1.size, "This path", "Pass fewer lams.")
         kkt, found = np.empty(lams.size), {}
         order = np.argsort(-lams, kind="stable")
         for q in tqdm(order, unit="λ") if progress else order:
@@ -129,7 +129,7 @@ def lambda_max(X: MatrixLike, y: ArrayLike, **options: Unpack[ProblemOptions]) -
 def grid(solver: Newton, lams: ArrayLike | None) -> Array:
     """The user's grid, checked, or the default one."""
     if lams is not None:
-        return _checks.non_negative(np.atleast_1d(lams), "lams").copy()
+        return checks.non_negative(np.atleast_1d(lams), "lams").copy()
     problem = solver.problem
     decades = (4 if problem.y.size > problem.width else 2) + (0 if problem.l1.any() else 4)
     return (solver.lam_max or 1.0) * np.logspace(0, -decades, 100)
@@ -155,7 +155,7 @@ def certified(lams: Array, kkt: Array, tol: float) -> bool:
     """Whether every residual meets `tol`. Warns if not."""
     short = ~(kkt <= tol)
     if short.any():
-        _checks.warn_unconverged(
+        checks.warn_unconverged(
             f"The path stopped short at {short.sum()} of {lams.size} values of λ, from λ = "
             f"{lams[short].max():.4g} down, with a KKT residual of up to {kkt.max():.1e} λ. "
             "Raise max_iter, tol or the least λ, or pass standardize=True."

@@ -6,9 +6,9 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array, MatrixLike
-from reglib._threads import one_pool
+from reglib._core import checks
+from reglib._core.checks import Array, MatrixLike
+from reglib._core.threads import one_pool
 from reglib.path._losses import Loss
 from reglib.path._newton import Newton, hessian, solve_face
 from reglib.path._problem import DataOptions, Problem
@@ -54,9 +54,9 @@ def track(
     [2.0, 1.5, 1.0, 0.5, 0.0]
     """
     problem = Problem(X, y, loss=loss, penalty=penalty, intercept=intercept, **options)
-    hessian_every, size = _checks.integer(hessian_every, "hessian_every", 1), problem.l1.size
+    hessian_every, size = checks.integer(hessian_every, "hessian_every", 1), problem.l1.size
     lams = _grid(lam_start, lam_stop, step, size)
-    _checks.fits_in_memory(32.0 * size * size, f"Tracking {size - 1:,} columns", "Use path.solve.")
+    checks.fits_in_memory(32.0 * size * size, f"Tracking {size - 1:,} columns", "Use path.solve.")
     thetas, gradients = np.empty((2, lams.size, size))
     with np.errstate(all="ignore"):
         start = Newton(problem)
@@ -89,7 +89,7 @@ def track(
 
     converged = certified(lams[:1], np.array([first]), 1e-6) and bool(kkt[-1] < 1)
     if not kkt[-1] < 1:
-        _checks.warn_unconverged(
+        checks.warn_unconverged(
             f"track lost the path, to a KKT residual of {kkt[-1]:.1e} λ. Pass a smaller step."
         )
     fit = partial(fit_at, problem, lams, thetas, kkt, 1e-6, 200)
@@ -113,9 +113,9 @@ def _step(
 
 
 def _grid(start: float, stop: float, step: float, size: int) -> Array:
-    start, stop = _checks.number(start, "lam_start"), _checks.number(stop, "lam_stop")
+    start, stop = checks.number(start, "lam_start"), checks.number(stop, "lam_stop")
     if stop < start:
         raise ValueError(f"lam_stop is {stop:g}. The path runs upward: pass at least {start:g}.")
-    count = np.ceil((stop - start) / _checks.number(step, "step", positive=True) - 1e-9)
-    _checks.fits_in_memory(64.0 * count * size, f"A path of {count:,.0f} steps", "Raise step.")
+    count = np.ceil((stop - start) / checks.number(step, "step", positive=True) - 1e-9)
+    checks.fits_in_memory(64.0 * count * size, f"A path of {count:,.0f} steps", "Raise step.")
     return np.append(start + step * np.arange(count), stop)

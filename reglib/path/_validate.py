@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from tqdm import tqdm
 
-from reglib import _checks
-from reglib._checks import Array, MatrixLike
-from reglib._result import Axes, Result, axes
-from reglib._threads import one_pool, parallel_map
-from reglib._validation import CrossValidation, choose, search
+from reglib._core import checks
+from reglib._core.checks import Array, MatrixLike
+from reglib._core.grid import CrossValidation, choose, search
+from reglib._core.result import Axes, Result, axes
+from reglib._core.threads import one_pool, parallel_map
 from reglib.path._folds import Folds, Split
 from reglib.path._measures import MEASURES
 from reglib.path._newton import Newton
@@ -70,9 +70,9 @@ def cross_validate(
     [2]
     """
     data, default = Sample(X, y, groups, times, options), lams is None
-    measure = _checks.choice(measure, "measure", data.measures)
+    measure = checks.choice(measure, "measure", data.measures)
     splits = data.splits(folds, seed, measure)
-    tol = _checks.number(data.whole.pop("tol", 1e-6), "tol", positive=True)
+    tol = checks.number(data.whole.pop("tol", 1e-6), "tol", positive=True)
     start = data.start()
     lams = grid(start, lams)
     data.warn_if_ridge_takes_over()
@@ -205,8 +205,8 @@ def assess(
     >>> assess(X, 3 * X[:, 2] + rng.normal(size=100), loss="squared")
     Assessment(half deviance: 0.33 (3.87 with no features))
     """
-    data, folds = Sample(X, y, groups, times, options), _checks.integer(folds, "folds", 2)
-    measure = _checks.choice(measure, "measure", data.measures)
+    data, folds = Sample(X, y, groups, times, options), checks.integer(folds, "folds", 2)
+    measure = checks.choice(measure, "measure", data.measures)
     lams, found, converged = None if lams is None else grid(data.start(), lams), [], True
     for kept, held in data.splits(folds, seed):
         part, count = data.part(kept), folds

@@ -17,7 +17,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import expit
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 
 __all__ = ["algorithm_1", "algorithm_2", "gap_bounds", "logistic", "optimality_gap", "ridge"]
 

@@ -1,6 +1,7 @@
 """What the notebooks share: figure style, tables, claims, timing and recorded results."""
 
-from reglib._result import as_label as literal
+from reglib import _legacy
+from reglib._core.result import as_label as literal
 from reglib.report._claims import Claim, claims, ledger, verdicts
 from reglib.report._export import write_csv
 from reglib.report._slider import slider
@@ -26,3 +27,5 @@ __all__ = [
     "verdicts",
     "write_csv",
 ]
+
+_legacy.serve(__name__)

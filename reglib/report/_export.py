@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from reglib._files import replacing
+from reglib._core.files import replacing
 from reglib.report.output import output_folder
 
 if TYPE_CHECKING:

@@ -4,8 +4,9 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from reglib import _checks, datasets
-from reglib._checks import Array
+from reglib import datasets
+from reglib._core import checks
+from reglib._core.checks import Array
 
 METHODS = ("newton", "ida", "ssr_ws", "ssr", "origin")
 GENES = ("gordon", "ramaswamy")
@@ -33,8 +34,8 @@ class Cell:
     n_columns: int | None = None
 
     def __post_init__(self) -> None:
-        _checks.choice(self.data, "data", LOADERS)
-        _checks.choice(self.method, "method", METHODS)
+        checks.choice(self.data, "data", LOADERS)
+        checks.choice(self.method, "method", METHODS)
 
     @property
     def name(self) -> str:
@@ -65,9 +66,9 @@ class Protocol:
     max_sweeps: int | None = None
 
     def __post_init__(self) -> None:
-        _checks.number(self.decades, "decades", positive=True)
+        checks.number(self.decades, "decades", positive=True)
         if self.max_sweeps is not None:
-            _checks.integer(self.max_sweeps, "max_sweeps", 1)
+            checks.integer(self.max_sweeps, "max_sweeps", 1)
 
     @property
     def name(self) -> str:
@@ -81,7 +82,7 @@ INFERRED = Protocol()
 
 def cells(genes: str = "gordon") -> list[Cell]:
     """Every cell of Tables 1-3 and Figure 2, the cheapest problems first."""
-    _checks.choice(genes, "genes", GENES)
+    checks.choice(genes, "genes", GENES)
     problems = [
         *((genes, n_columns) for n_columns in (100, 500, 1000)),
         *((data, None) for data in ("madelon", "slashdot", "qsar-tid-52")),

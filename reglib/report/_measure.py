@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from reglib import cur
-from reglib._checks import Array, Indices
-from reglib._threads import one_pool
+from reglib._core.checks import Array, Indices
+from reglib._core.threads import one_pool
 from reglib.cur._descent import Descent
 from reglib.cur._matrix import distinct, prepare, representatives
 from reglib.cur._path import newton_path, shares

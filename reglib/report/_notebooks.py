@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 NOTEBOOKS = ROOT / "notebooks"
 PARAMETERS_TAG = "parameters"

@@ -15,8 +15,8 @@ from collections.abc import Callable, Generator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from reglib import _checks
-from reglib._files import replacing
+from reglib._core import checks
+from reglib._core.files import replacing
 from reglib.datasets import DataUnavailable
 from reglib.report._jobs import GENES, INFERRED, Cell, Protocol, cells
 from reglib.report._measure import job, measure
@@ -193,7 +193,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     names = {cell.name: cell for cell in cells(options.genes)}
     chosen = [names[name] for name in fnmatch.filter(names, f"*{options.only}*")]
     try:
-        budget = _checks.number(options.budget, "--budget", positive=True)
+        budget = checks.number(options.budget, "--budget", positive=True)
         protocol = Protocol(options.decades, not options.cold, not options.no_m, options.max_sweeps)
         if not chosen:
             raise ValueError(

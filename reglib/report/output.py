@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from reglib._files import replacing
-from reglib._result import as_html
+from reglib._core.files import replacing
+from reglib._core.result import as_html
 from reglib.report import _notebooks
 
 if TYPE_CHECKING:

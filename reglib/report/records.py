@@ -12,8 +12,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, TypeVar
 
-from reglib._files import IN_CHECKOUT, ROOT, replacing
-from reglib._threads import describe_blas
+from reglib._core.files import IN_CHECKOUT, ROOT, replacing
+from reglib._core.threads import describe_blas
 
 RESULTS = ROOT / "data" / "results"
 #: Format 2 adds ``blas``, and a row of the CUR experiments names its protocol. Both formats open.

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.tables import _limits
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""

@@ -1,6 +1,6 @@
 """How much of a file is read."""
 
-from reglib import _checks
+from reglib._core import checks
 
 #: The most bytes, packed or unpacked, and the most cells.
 MAX_BYTES, MAX_CELLS = 500_000_000, 50_000_000
@@ -16,4 +16,4 @@ def check(size: int = 0, cells: int = 0, *, memory: float = 0, how: str = "") ->
             )
     held = f"{cells:,} cells" if cells else f"{size:,} bytes"
     # The estimates are rough, so they get a margin.
-    _checks.fits_in_memory(1.25 * memory, f"reading its {held}{how}", "Pass a part of the file.")
+    checks.fits_in_memory(1.25 * memory, f"reading its {held}{how}", "Pass a part of the file.")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reglib import _checks
+from reglib._core import checks
 from reglib.tables import _body, _files, _formats, _layout, _limits
 from reglib.tables._profile import Profile
 from reglib.tables._rows import Rows, delimited, joined
@@ -72,12 +72,12 @@ def read_table(
         message = "read_table needs pandas: install reglib's 'notebooks' extra."
         raise ImportError(message, name="pandas") from error
     if header is not None:
-        header = _checks.integer(header, "header", 0)
+        header = checks.integer(header, "header", 0)
     if decimal is not None:
-        _checks.choice(decimal, "decimal", (".", ","))
+        checks.choice(decimal, "decimal", (".", ","))
     if dayfirst not in (None, True, False):
         raise ValueError(f"dayfirst is {dayfirst!r}. Pass True or False.")
-    if below is not None and (below := _checks.number(below, "below")) > 1:
+    if below is not None and (below := checks.number(below, "below")) > 1:
         raise ValueError(f"below is {below:g}. Pass a share of the limit, from 0 to 1.")
     if isinstance(missing, str) or not isinstance(missing, Iterable):
         missing = [] if missing is None else [missing]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reglib import _checks
+from reglib._core import checks
 from reglib.tables import _dates, _times
 from reglib.tables._columns import (
     Where,
@@ -190,4 +190,4 @@ def _check_stacked(
         raise ValueError(f"The table holds {message}")
     if 10 * count >= len(rows) or (clear and blocks):
         notes.append(f"All rows were pooled, but the table may hold {message}")
-        _checks.warn_doubtful(notes[-1])
+        checks.warn_doubtful(notes[-1])

@@ -4,6 +4,7 @@ Start with `turning_points` to learn when a series changed course. For the ℓ1 
 `l1_filter`, or `cross_validate` or `with_kinks` if you have no λ in mind.
 """
 
+from reglib import _legacy
 from reglib.trend import paper
 from reglib.trend._choose import TrendPath, cross_validate, l1_path, with_error, with_kinks
 from reglib.trend._decompose import Decomposition, decompose
@@ -44,3 +45,5 @@ __all__ = [
     "with_error",
     "with_kinks",
 ]
+
+_legacy.serve(__name__)

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.trend._difference import transposed
 
 EPSILON = float(np.finfo(float).eps)

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Axes, Result, axes
-from reglib._threads import parallel_map
-from reglib._validation import CrossValidation, choose, search
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.grid import CrossValidation, choose, search
+from reglib._core.result import Axes, Result, axes
+from reglib._core.threads import parallel_map
 from reglib.trend._difference import difference, difference_matrix, interpolate
 from reglib.trend._exact import Solution, unit_of
 from reglib.trend._filter import TrendFit, checked_fit, solve, top
@@ -86,7 +86,7 @@ def l1_path(
     """
     series = prepare(y, order, t, weights)
     lams = _grid(series, lams)
-    _checks.fits_in_memory(32.0 * lams.size * series.data.size, "This path", "Pass fewer lams.")
+    checks.fits_in_memory(32.0 * lams.size * series.data.size, "This path", "Pass fewer lams.")
     solved = dict(tqdm(_descend(series, lams), total=lams.size, disable=not progress))
     fits = tuple(checked_fit(series, lam, solved[q]) for q, lam in enumerate(lams))
     return TrendPath(
@@ -127,7 +127,7 @@ def with_kinks(
     [320]
     """
     series = prepare(y, order, t, weights)
-    n_kinks = _checks.integer(n_kinks, "n_kinks", 0, series.y.size - order)
+    n_kinks = checks.integer(n_kinks, "n_kinks", 0, series.y.size - order)
     low, high = 0.0, top(series) * (1 + 1e-9)
     floor = 1e-9 * _noise_lambda(series)
     fewer = last = solve(series, high)
@@ -223,10 +223,10 @@ def cross_validate(
     True
     """
     series = prepare(y, order, t, weights)
-    folds, n = _checks.integer(folds, "folds", 2), series.y.size
-    if isinstance(block, str) and _checks.choice(block, "block", ["auto"]):
+    folds, n = checks.integer(folds, "folds", 2), series.y.size
+    if isinstance(block, str) and checks.choice(block, "block", ["auto"]):
         block = max(min(round(2 * n**0.5), (n - 2) // (2 * folds)), 1)
-    block = _checks.integer(block, "block", 1)
+    block = checks.integer(block, "block", 1)
     turn, place = np.divmod(np.arange(n) - 1, block)
     fold_of = np.r_[-1, turn[1:-1] % folds, -1]
     if n - 2 < folds * block or n - np.count_nonzero(fold_of == 0) <= order:
@@ -262,7 +262,7 @@ def cross_validate(
     grid = _grid(series, lams)
     grid, errors, converged = search(grid, score, default=lams is None, null_lam=top(series))
     if not converged:
-        _checks.warn_unconverged("A fit in cross_validate stopped short. Try a lower order.")
+        checks.warn_unconverged("A fit in cross_validate stopped short. Try a lower order.")
 
     def refit(lam: float) -> TrendFit:
         return checked_fit(series, lam, solve(series, lam))
@@ -291,7 +291,7 @@ def _warn_of_correlation(series: Series, solution: Solution, unit: float) -> Non
         sign = f"leaves neighbouring residuals with a correlation of {lagged:.2f}"
     else:
         return
-    _checks.warn_doubtful(
+    checks.warn_doubtful(
         f"The trend that cross_validate chose {sign}, so it may be following correlated noise or "
         "a season. Pass block='auto' to hold out whole stretches, or use turning_points."
     )
@@ -311,7 +311,7 @@ def _descend(series: Series, lams: Array) -> Iterator[tuple[int, Solution]]:
 
 def _grid(series: Series, lams: Any) -> Array:
     if lams is not None:
-        return _checks.non_negative(lams, "lams").copy()
+        return checks.non_negative(lams, "lams").copy()
     highest = top(series) * (1 + 1e-9)
     if not np.isfinite(highest):
         raise ValueError("λ_max is beyond floating point. Rescale y, t and weights to be nearer 1.")

@@ -5,8 +5,8 @@ from numpy.polynomial.legendre import legvander
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array
+from reglib._core import checks
+from reglib._core.checks import Array
 from reglib.trend._model import Term
 from reglib.trend._periods import Season
 from reglib.trend._series import Series
@@ -18,14 +18,14 @@ def lagged(series: Series, lags: int) -> Array:
     by_time = np.argsort(times)
     if (np.diff(times[by_time]) == 0).any():
         raise ValueError("lags needs one value at each time, but t has repeats. Average them.")
-    _checks.fits_in_memory(200.0 * times.size * lags, "This autoregression", "Pass fewer lags.")
+    checks.fits_in_memory(200.0 * times.size * lags, "This autoregression", "Pass fewer lags.")
     columns = np.full((times.size, lags), np.nan)
     known = np.where(series.observed, series.data, np.nan)
     for lag in range(1, lags + 1):
         columns[by_time[lag:], lag - 1] = known[by_time[:-lag]]
     lost = np.isnan(columns).any(axis=1) & series.observed
     if count := np.count_nonzero(lost[by_time[np.argmax(series.observed[by_time]) + lags :]]):
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"{count} values of y follow a missing one within {lags} rows, so they are left out of "
             "the fit, and the autoregression is NaN there. Fill the gaps first, or pass no lags."
         )
@@ -42,7 +42,7 @@ def outside(series: Series, regressors: ArrayLike) -> Array:
     """`regressors` as a matrix with one row per entry of y."""
     regressors = series.aligned(regressors, "regressors")
     single = np.ndim(regressors) == 1
-    X = (_checks.vector if single else _checks.matrix)(regressors, "regressors")
+    X = (checks.vector if single else checks.matrix)(regressors, "regressors")
     if len(X) != series.data.size:
         raise ValueError(f"regressors has {len(X)} rows. Pass {series.data.size}, to match y.")
     return X.reshape(len(X), -1)

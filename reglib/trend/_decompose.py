@@ -7,9 +7,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Axes, Result, like
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.result import Axes, Result, like
 from reglib.trend import _components
 from reglib.trend._conic import components as conic
 from reglib.trend._conic.program import Infeasible
@@ -172,9 +172,9 @@ def decompose(
     >>> list(fit.components), np.flatnonzero(fit.components["spikes"]).tolist()
     (['trend', 'spikes', 'season 3'], [10])
     """
-    lam, tol = _checks.number(lam, "lam"), _checks.number(tol, "tol", positive=True)
-    max_iter = _checks.integer(max_iter, "max_iter", 1)
-    _checks.choice(method, "method", ("auto", "conic"))
+    lam, tol = checks.number(lam, "lam"), checks.number(tol, "tol", positive=True)
+    max_iter = checks.integer(max_iter, "max_iter", 1)
+    checks.choice(method, "method", ("auto", "conic"))
     hinge = _hinge(loss, threshold, quantile)
     constrained = any(limit is not None for limit in (lower, upper, max_slope, monotone))
     series = prepare(y, order, t, weights, keep_missing=constrained)
@@ -183,7 +183,7 @@ def decompose(
         f"sinusoid {span.name}": span.length for span in spans(sinusoids, series.line, "sinusoids")
     }
     designs = {name: _basis(period, times) for name, period in cycles.items()}
-    if _checks.integer(lags, "lags", 0, times.size - order - 1):
+    if checks.integer(lags, "lags", 0, times.size - order - 1):
         designs["autoregression"] = past = _components.lagged(series, lags)
         series = restricted(series, ~np.isnan(past.sum(axis=1)), keep_missing=constrained)
     if regressors is not None:
@@ -255,18 +255,18 @@ def _basis(period: Season | float, times: Array) -> Any:
 
 
 def _or_infinity(value: float | None, name: str) -> float:
-    return np.inf if value is None else _checks.number(value, name, positive=True)
+    return np.inf if value is None else checks.number(value, name, positive=True)
 
 
 def _hinge(loss: str, threshold: Any, quantile: Any) -> tuple[float, float] | None:
     """The slopes of a piecewise linear loss, above and below 0."""
-    _checks.choice(loss, "loss", ("squared", "absolute", "huber", "quantile"))
+    checks.choice(loss, "loss", ("squared", "absolute", "huber", "quantile"))
     for name, value, owner in ("threshold", threshold, "huber"), ("quantile", quantile, "quantile"):
         if (value is None) == (loss == owner):
             raise ValueError(f"{name} and loss='{owner}' go together. Pass both or neither.")
     if quantile is None:
         return (1.0, 1.0) if loss == "absolute" else None
-    if _checks.number(quantile, "quantile", positive=True) >= 1:
+    if checks.number(quantile, "quantile", positive=True) >= 1:
         raise ValueError(f"quantile is {quantile}. Pass a number between 0 and 1.")
     return quantile, 1 - quantile
 
@@ -279,13 +279,13 @@ def _bound(series: Series, bound: Any, name: str, sign: float) -> Array:
         given = np.full(size, bound) if np.ndim(bound) == 0 else np.asarray(bound)
         if given.dtype.kind == "f":
             given = np.where(sign * given == -np.inf, np.nan, given)
-        given = _checks.vector(given, name, length=size, allow_nan=True)
+        given = checks.vector(given, name, length=size, allow_nan=True)
         np.fmax.at(limits, series.line.nodes(np.ones(size, bool)), sign * given)
     return sign * limits
 
 
 def _slopes(max_slope: float | None, monotone: str | None) -> tuple[float, float]:
-    most = np.inf if max_slope is None else _checks.number(max_slope, "max_slope")
+    most = np.inf if max_slope is None else checks.number(max_slope, "max_slope")
     if monotone is not None:
-        _checks.choice(monotone, "monotone", ("increasing", "decreasing"))
+        checks.choice(monotone, "monotone", ("increasing", "decreasing"))
     return 0.0 if monotone == "increasing" else -most, 0.0 if monotone == "decreasing" else most

@@ -7,7 +7,7 @@ change of slope, as in equation (21) of Kim et al. Times that are None stand for
 import numpy as np
 from scipy import sparse
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 
 
 def difference_matrix(n: int, order: int, t: Array | None = None) -> sparse.csr_array:

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Axes, Result, is_pandas, like
-from reglib._threads import parallel_map
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.result import Axes, Result, is_pandas, like
+from reglib._core.threads import parallel_map
 from reglib.trend import _exact, paper
 from reglib.trend._difference import centre, difference_matrix
 from reglib.trend._exact import Solution
@@ -210,12 +210,12 @@ def l1_filter(
     >>> fit.kinks.tolist(), [round(segment.slope, 2) for segment in fit.segments]
     ([3], [0.97, -0.97])
     """
-    lam = _checks.number(lam, "lam")
-    exact = _checks.choice(method, "method", ("auto", "interior_point")) == "auto"
+    lam = checks.number(lam, "lam")
+    exact = checks.choice(method, "method", ("auto", "interior_point")) == "auto"
     solver = _exact.solve if exact else _published
     cap: dict[str, Any] = {}
     if max_iter is not None:
-        cap["max_iter"] = _checks.integer(max_iter, "max_iter", 1)
+        cap["max_iter"] = checks.integer(max_iter, "max_iter", 1)
 
     def run(series: Series) -> Solution:
         return solver(series.y, series.line.t, series.w, lam, series.line.order, **cap)
@@ -227,7 +227,7 @@ def l1_filter(
         series = prepare(y, order, t, weights)
         fit = as_fit(series, lam, run(series))
     if not fit.converged:
-        _checks.warn_unconverged(
+        checks.warn_unconverged(
             f"l1_filter stopped after {fit.n_iter} iterations, at a relative duality gap of "
             f"{fit.gap:.1e}. "
             + ("Raise max_iter, or lower the order." if exact else "Use method='auto'.")
@@ -321,7 +321,7 @@ def as_fit(series: Series, lam: float, solution: Solution, *, refined: bool = Fa
 def checked_fit(series: Series, lam: float, solution: Solution) -> TrendFit:
     """`as_fit`, with a warning if the solver stopped short."""
     if not solution.converged:
-        _checks.warn_unconverged(
+        checks.warn_unconverged(
             f"The trend at λ = {lam:.4g} stopped at a relative duality gap of {solution.gap:.1e}. "
             "Try a lower order."
         )

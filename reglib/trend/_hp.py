@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array
-from reglib._jit import jit
-from reglib._result import Axes, Result, like
+from reglib._core import checks
+from reglib._core.checks import Array
+from reglib._core.jit import jit
+from reglib._core.result import Axes, Result, like
 from reglib.trend._periods import Duration, span
 from reglib.trend._search import budget, match_error
 from reglib.trend._series import Series, draw, prepare, warn_unless_finite
@@ -110,7 +110,7 @@ def hp_filter(
         return _sweep(series.y, times, scaled, stiffness, (0,) * line.order, bool(one_sided))
 
     if lam is not None:
-        lams = np.array([_checks.number(lam, "lam")])
+        lams = np.array([checks.number(lam, "lam")])
         _warn_of_units(lams[0], step, power)
     elif error is not None:
         target, guess = budget(series, error), 1600 * step**power * heaviest
@@ -131,13 +131,13 @@ def hp_filter(
     fitted = series.error(x)
     warn_unless_finite(x, lam, fitted)
     if one_sided and error is not None:
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             "error is matched on all the data, so new data will revise this one-sided trend. "
             f"Pass lam={lam:.6g} to hold it."
         )
     if one_sided and first:
         x[:first] = np.nan
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"The one-sided trend is NaN at the {first} time(s) before the first observation. "
             "Drop those rows."
         )
@@ -157,7 +157,7 @@ def _steps_so_far(times: Array) -> Array:
 def _warn_of_units(lam: float, step: float, power: int) -> None:
     """Warn of a λ that is customary for rows, or that hardly smooths times this far apart."""
     if not 2 / 3 < step < 1.5 and (lam in (1600, 14400, 129600) or 1 <= lam < step**power):
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"lam is in the units of t, whose steps are {step:.4g}, so {lam:g} smooths as "
             f"{lam / step**power:.3g} would on rows. For the usual meaning leave t out, or pass "
             f"lam={lam * step**power:.4g}; or give the cut-off as period."

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from scipy import sparse
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 
 
 class Term(NamedTuple):

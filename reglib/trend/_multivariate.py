@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Axes, Result, axes, like
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.result import Axes, Result, axes, like
 from reglib.trend._conic.program import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
 from reglib.trend._series import Timeline, draw, labelled, row_weights, timeline, warn_unless_finite
@@ -105,7 +105,7 @@ def vector_filter(
     [3]
     """
     data = _table(Y, 1, "one row per time and one column per series")
-    lam = _checks.number(lam, "lam")
+    lam = checks.number(lam, "lam")
     index = getattr(labelled(Y), "index", None)
     w = np.ones(len(data)) if weights is None else row_weights(weights, index, len(data))
     seen = ~np.isnan(data) & (w > 0)[:, None]
@@ -147,11 +147,11 @@ def spatial_filter(
     >>> np.allclose(spatial_filter(plane, 1.0).trend, plane, atol=1e-4)
     True
     """
-    data, lam = _table(Y, 3, "a grid of at least 3 × 3"), _checks.number(lam, "lam")
+    data, lam = _table(Y, 3, "a grid of at least 3 × 3"), checks.number(lam, "lam")
     (m, n), seen = data.shape, ~np.isnan(data)
     if not seen[:: m - 1, :: n - 1].all():
         raise ValueError("Y has NaN in a corner, which no difference reaches. Fill it, or crop Y.")
-    _checks.fits_in_memory(1500.0 * m * n * np.log2(m * n), "This grid", "Pass a coarser grid.")
+    checks.fits_in_memory(1500.0 * m * n * np.log2(m * n), "This grid", "Pass a coarser grid.")
     scale, middle = noise_scale(data[seen]), float(np.median(data[seen]))
 
     program = Program()
@@ -170,7 +170,7 @@ def spatial_filter(
 
 
 def _table(Y: Any, least: int, wanted: str) -> Array:
-    data = _checks.floats(Y, "Y", allow_nan=True)
+    data = checks.floats(Y, "Y", allow_nan=True)
     if data.ndim != 2 or min(data.shape) < least:
         raise ValueError(f"Y has shape {data.shape}. Pass {wanted}.")
     return data.copy()

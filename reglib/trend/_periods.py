@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.linalg import null_space
 from scipy.sparse.csgraph import connected_components
 
-from reglib import _checks
-from reglib._checks import Array, Indices
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
 from reglib.trend._series import Timeline
 
 #: A number in the units of t (days, for dates), text such as "year" or "12h", or a timedelta.
@@ -60,7 +60,7 @@ def span(value: Any, line: Timeline, name: str) -> Span:
         length, months = value / np.timedelta64(86400_000_000, "us"), 0
         label = f"{length:.10g}"
     else:
-        length, months = _checks.number(value, name, positive=True), 0
+        length, months = checks.number(value, name, positive=True), 0
         label, value = f"{length:.10g}", None
         _warn_of_rows(length, line, name)
     if value is not None and not line.in_days:
@@ -68,7 +68,7 @@ def span(value: Any, line: Timeline, name: str) -> Span:
             f"{name} is {value!r}, but the times are not dates. Pass dates as t (t=y.index, for "
             f"a pandas Series), or a number of {'rows' if line.stamps is None else 'units of t'}."
         )
-    length = _checks.number(length, name, positive=True)
+    length = checks.number(length, name, positive=True)
     if not months and not _whole(length) and abs(length / MONTH - round(length / MONTH)) < 2e-3:
         months = round(length / MONTH)
     if length in (365, 366) and line.step > 1:  # daily data can repeat every 365 rows
@@ -96,7 +96,7 @@ def _warn_of_rows(length: float, line: Timeline, name: str) -> None:
     natural = any(abs(length / days - 1) < 0.03 for days in CYCLES.values())
     if not natural and (meant or (step > 1 and length < 2 * step)):
         cure = meant[0] if meant else f"{length * step:.4g} days"
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"{name} is {length:g}, which with dates means {length:g} days, and the dates are "
             f"{step:.4g} days apart. For {length:g} rows pass '{cure}'. "
             f"If you do mean days, pass '{length:g} days'."
@@ -108,14 +108,14 @@ def _warn_of_calendar(length: float, line: Timeline, name: str) -> None:
     times, step = line.node_times, line.step
     years = not line.in_days and times[0] >= 1000 and times[-1] <= 2200
     if years and step < 0.5 and abs(length * step - 1) < 0.03:
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"{name} holds {length:g}, in the units of t, which seem to be years. "
             "For a yearly season pass 1."
         )
     meant = [cycle for cycle, (low, high) in WORKING_DAYS.items() if low <= length <= high]
     daily = line.origin is not None and abs(step - 1) < 0.05
     if meant and daily and np.is_busday(line.clock(times).astype("M8[D]")).all():
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"{name} holds {length:g}, which with dates means {length:g} days, weekends included. "
             f"For {length:g} business days pass '{meant[0]}'. "
             f"If you do mean days, pass '{length:g} days'."

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial import Legendre
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array
+from reglib._core import checks
+from reglib._core.checks import Array
 from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import alternating, difference, integrate
 from reglib.trend._series import Series, prepare
@@ -31,7 +31,7 @@ def objective(
     >>> objective([0, 2, 0], [0, 1, 0], lam=3)
     6.5
     """
-    series, lam = prepare(y, order, t, weights), _checks.number(lam, "lam")
+    series, lam = prepare(y, order, t, weights), checks.number(lam, "lam")
     nodes = _on_nodes(series, x)
     penalty = np.abs(difference(nodes, order, series.line.t)).sum()
     return float(np.square(series.error(nodes)) / 2 + lam * penalty)
@@ -61,7 +61,7 @@ def duality_gap(
     >>> round(duality_gap([0, 2, 0], [0, 2, 0], lam=0.1), 6)
     1.0
     """
-    series, lam = prepare(y, order, t, weights), _checks.number(lam, "lam")
+    series, lam = prepare(y, order, t, weights), checks.number(lam, "lam")
     nodes, times, w = _on_nodes(series, x), series.line.t, series.node_weights
     rounding = 4 * EPSILON * np.abs(nodes).max()
     reach = np.abs(difference(alternating(nodes.size), order, times))
@@ -75,7 +75,7 @@ def duality_gap(
         polynomial = Legendre.fit(when, r, order - 1, w=np.sqrt(w))(when)
         nu = integrate(w * (r - polynomial), order, times)
     else:
-        nu = _checks.vector(dual, "dual", length=jumps.size)
+        nu = checks.vector(dual, "dual", length=jumps.size)
     certificate = Certificate(r, series.w, times, lam, slice(None), jumps)
     return float(min(certificate.clipped(nu), certificate.scaled(nu), value) / value)
 
@@ -86,7 +86,7 @@ def _shrink(values: Array, by: Any) -> Array:
 
 def _on_nodes(series: Series, x: ArrayLike) -> Array:
     line = series.line
-    x = _checks.vector(series.aligned(x, "x"), "x", length=line.size)
+    x = checks.vector(series.aligned(x, "x"), "x", length=line.size)
     if line.first is None:
         return x
     nodes = x[line.first]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
+from reglib._core import checks
 from reglib.trend import _exact
 from reglib.trend._choose import within
 from reglib.trend._difference import difference, integrate, interpolate
@@ -47,8 +47,8 @@ def reweight(fit: TrendFit, *, epsilon: float = 0.01, max_iter: int = 50) -> Tre
     round, with its weights multiplied by ε.
     """
     series, solution, lam = _checked(fit)._series, fit._solution, fit.lam
-    epsilon = _checks.number(epsilon, "epsilon", positive=True)
-    max_iter = _checks.integer(max_iter, "max_iter", 1)
+    epsilon = checks.number(epsilon, "epsilon", positive=True)
+    max_iter = checks.integer(max_iter, "max_iter", 1)
     floor = epsilon * np.abs(solution.jumps).max(initial=0.0)
     rounds, settled = 0, floor == 0
     while not settled and rounds < max_iter:
@@ -58,7 +58,7 @@ def reweight(fit: TrendFit, *, epsilon: float = 0.01, max_iter: int = 50) -> Tre
         rounds, settled = rounds + 1, np.array_equal(solution.rows, previous.rows)
     converged = bool(settled and solution.converged)
     if not converged:
-        _checks.warn_unconverged(f"reweight had not settled after {rounds} rounds. Raise max_iter.")
+        checks.warn_unconverged(f"reweight had not settled after {rounds} rounds. Raise max_iter.")
     return as_fit(series, lam, solution._replace(n_iter=rounds, converged=converged), refined=True)
 
 

@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from reglib import _checks
+from reglib._core import checks
 from reglib.trend._series import Series
 
 
 def budget(series: Series, error: float) -> float:
     """`error`, if some trend can fit `series` that closely."""
-    error, least = _checks.number(error, "error"), np.sqrt(series.scatter)
+    error, least = checks.number(error, "error"), np.sqrt(series.scatter)
     if error < least * (1 - 1e-12):
         raise ValueError(
             f"error is {error:g}, but values at repeated times differ, so that no trend comes "

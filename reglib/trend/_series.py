@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg import norm
 
-from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Axes, as_label, axes, is_pandas
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.result import Axes, as_label, axes, is_pandas
 from reglib.trend._difference import centre, interpolate
 from reglib.trend._times import (
     are_durations,
@@ -79,7 +79,7 @@ class Timeline:
         if self.ignored is not None and at.size:
             low, high = self.ignored
             if at.min() > max(2 * self.size, 2 * low - high) and at.max() < 2 * high:
-                _checks.warn_doubtful(
+                checks.warn_doubtful(
                     f"t = {at.min():g} looks like a label of y's index, but the trend was fitted "
                     f"on positions 0 to {self.size - 1}. Fit it with t=y.index."
                 )
@@ -111,10 +111,10 @@ def timeline(
 
     `index` is the data's pandas index, if it has one.
     """
-    order, size = _checks.integer(order, "order", 1, 4), observed.size
+    order, size = checks.integer(order, "order", 1, 4), observed.size
     given = origin = times = first = None
     if t is not None:
-        t = _checks.aligned(column(t), index, "t")
+        t = checks.aligned(column(t), index, "t")
         given = stamps(t)
         if given.shape != (size,):
             raise ValueError(f"t has shape {given.shape}. Pass {size} times, to match the data.")
@@ -146,7 +146,7 @@ def check_ignored(index: Any) -> tuple[float, float] | None:
     if index is None or (t := index_times(index)) is None:
         return None
     if fault := irregularity(t):
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"The index of y {fault}, but its rows are taken as evenly spaced and in order. "
             "Pass t=y.index to use it as time, or t=range(len(y)) to go by rows."
         )
@@ -177,13 +177,13 @@ class Series:
 
     def aligned(self, values: Any, name: str) -> Any:
         """The argument `name`, in the order of y's index if both have labels."""
-        return _checks.aligned(column(values), getattr(self.template, "index", None), name)
+        return checks.aligned(column(values), getattr(self.template, "index", None), name)
 
 
 def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = False) -> Series:
     """Check the arguments that every filter shares. Kept missing nodes have y = 0 and w = 0."""
     y = column(y)
-    data = _checks.vector(y, "y", allow_nan=True).copy()
+    data = checks.vector(y, "y", allow_nan=True).copy()
     index = y.index if is_pandas(y) else None
     observed = ~np.isnan(data)
     if weights is not None:
@@ -195,8 +195,8 @@ def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = Fa
 
 def row_weights(weights: Any, index: Any, size: int) -> Array:
     """A checked copy of `weights`, in the order of the data's pandas `index`, if it has one."""
-    weights = _checks.aligned(column(weights), index, "weights")
-    return _checks.non_negative(weights, "weights", length=size).copy()
+    weights = checks.aligned(column(weights), index, "weights")
+    return checks.non_negative(weights, "weights", length=size).copy()
 
 
 def _merged(line: Timeline, y: Any, data: Array, weights: Any, observed: np.ndarray) -> Series:
@@ -222,7 +222,7 @@ def restricted(series: Series, rows: np.ndarray, *, keep_missing: bool = False) 
 def with_values(rows: Series, y: Any) -> Series:
     """A table's column `y`, on the times and weights of `rows`, which has no missing value."""
     try:
-        data = _checks.vector(y, "y", allow_nan=True).copy()
+        data = checks.vector(y, "y", allow_nan=True).copy()
         return restricted(replace(rows, template=y, data=data), ~np.isnan(data))
     except ValueError as error:
         raise ValueError(f"In the column {y.name!r}, {error}") from None
@@ -238,7 +238,7 @@ def column(values: Any) -> Any:
 def warn_unless_finite(*values: Any) -> None:
     """Warn of a result that has overflowed."""
     if not all(np.isfinite(value).all() for value in values):
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             "The result holds NaN or infinity, as its numbers are too large or too small for "
             "floating point. Rescale y, t and the weights to be nearer 1."
         )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reglib import _checks
-from reglib._checks import Array
+from reglib._core import checks
+from reglib._core.checks import Array
 
 
 def synthetic(
@@ -20,11 +20,11 @@ def synthetic(
     >>> y.shape, float(truth[0])
     ((1000,), 0.0)
     """
-    n, b = _checks.integer(n, "n", 2), _checks.number(b, "b")
-    sigma = _checks.number(sigma, "sigma")
-    if _checks.number(p, "p") > 1:
+    n, b = checks.integer(n, "n", 2), checks.number(b, "b")
+    sigma = checks.number(sigma, "sigma")
+    if checks.number(p, "p") > 1:
         raise ValueError(f"p is {p}. Pass a probability from 0 to 1.")
-    rng = np.random.default_rng(_checks.integer(seed, "seed", 0))
+    rng = np.random.default_rng(checks.integer(seed, "seed", 0))
     piece = np.concatenate([[0], np.cumsum(rng.random(n - 2) >= p)])
     slopes = rng.uniform(-b, b, piece[-1] + 1)[piece]
     truth = np.concatenate([[0.0], np.cumsum(slopes)])

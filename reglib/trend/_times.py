@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from reglib._checks import Array, floats
+from reglib._core.checks import Array, floats
 
 
 def stamps(t: Any) -> np.ndarray:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import _checks
-from reglib._checks import Array, Indices
-from reglib._result import Axes, Result, like
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.result import Axes, Result, like
 from reglib.trend import _exact, _turns
 from reglib.trend._filter import Segment
 from reglib.trend._periods import Duration, Season, seasons, span
@@ -220,13 +220,13 @@ def turning_points(
     >>> turning_points(np.cumsum(noise)).points.size
     0
     """
-    if _checks.integer(order, "order", 1) > 2:
+    if checks.integer(order, "order", 1) > 2:
         raise ValueError(
             f"order is {order}. Pass 1 for steps or 2 for lines; l1_filter fits smoother trends."
         )
     series = prepare(y, order, t, weights)
-    n = None if n is None else _checks.integer(n, "n", 0, series.y.size - order)
-    sigma = None if sigma is None else _checks.number(sigma, "sigma", positive=True)
+    n = None if n is None else checks.integer(n, "n", 0, series.y.size - order)
+    sigma = None if sigma is None else checks.number(sigma, "sigma", positive=True)
     line, spacing = series.line, 0.0
     if min_spacing is not None and not (isinstance(min_spacing, Real) and min_spacing == 0):
         least = span(min_spacing, line, "min_spacing")
@@ -277,7 +277,7 @@ def _search(
     step, size = (2.0 ** np.frexp(v)[1] / 2 for v in (line.step, np.abs(series.y).max()))
     t, w = line.node_times / step, np.ones(series.y.size) if series.w is None else series.w / weight
     terms = sum(2 * pattern.terms.size for pattern in patterns)
-    _checks.fits_in_memory(16.0 * terms * line.size, "This season", "Pass a shorter period.")
+    checks.fits_in_memory(16.0 * terms * line.size, "This season", "Pass a shorter period.")
     columns = np.hstack([np.empty((t.size, 0)), *(s.columns(line.node_times) for s in patterns)])
 
     def kinks(y: Array, lam: float) -> Indices:
@@ -339,4 +339,4 @@ def _warn(result: TurningPoints, found: _turns.Found) -> None:
     if found.surplus:
         doubts.append("Fewer turns than n fit y exactly, so the rest are arbitrary. Leave n out.")
     if doubts:
-        _checks.warn_doubtful(" ".join(doubts))
+        checks.warn_doubtful(" ".join(doubts))

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import LinAlgError, solveh_banded
 
-from reglib import _checks
-from reglib._checks import Array
+from reglib._core import checks
+from reglib._core.checks import Array
 
 #: The paper leaves these to Boyd and Vandenberghe (§11.7): the growth of t, and the line search.
 GROWTH, DECREASE, BACKTRACK = 2.0, 0.01, 0.5
@@ -46,12 +46,12 @@ def interior_point(
     >>> interior_point([0, 1, 2, 3, 2, 1, 0], lam=0.1).x.round(2).tolist()[:4]
     [0.03, 1.01, 1.98, 2.95]
     """
-    y, lam = _checks.vector(y, "y"), _checks.number(lam, "lam", positive=True)
-    n, max_iter = _checks.integer(y.size, "len(y)", 3), _checks.integer(max_iter, "max_iter", 1)
+    y, lam = checks.vector(y, "y"), checks.number(lam, "lam", positive=True)
+    n, max_iter = checks.integer(y.size, "len(y)", 3), checks.integer(max_iter, "max_iter", 1)
     D = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))  # (2)
-    last = newton(y, lam, D, _checks.number(absolute_gap, "absolute_gap"), 0.0, max_iter)
+    last = newton(y, lam, D, checks.number(absolute_gap, "absolute_gap"), 0.0, max_iter)
     if not last.converged:
-        _checks.warn_unconverged(
+        checks.warn_unconverged(
             f"interior_point stopped after {last.n_iter} iterations, at a duality gap of "
             f"{last.gap:.1e}. Raise absolute_gap or max_iter, or use l1_filter."
         )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from reglib import cur
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 LINES = (ROOT / "docs" / "cur.md").read_text(encoding="utf-8").splitlines()
 ROWS = [line.strip("| ").split(" | ") for line in LINES if line.startswith("| ")]

@@ -9,7 +9,7 @@ from sklearn import linear_model
 from sklearn.model_selection import TimeSeriesSplit
 
 from reglib import path
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 PAGE = (ROOT / "docs" / "path.md").read_text(encoding="utf-8")
 RNG = np.random.default_rng(0)

@@ -14,7 +14,7 @@ import pytest
 from sklearn.base import BaseEstimator, clone, is_classifier
 
 from reglib import report
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::reglib.DoubtWarning")  # their grids are short
 

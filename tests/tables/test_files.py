@@ -13,7 +13,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from reglib import _checks, tables
+from reglib import tables
+from reglib._core import checks
 from reglib.tables import _body, _limits
 
 TEXT = b"date,x,n\n2022-01-03,0.5,1\n2022-01-04,1.5,2\n2022-01-05,2.5,3\n"
@@ -184,7 +185,7 @@ def test_a_file_too_large_for_memory_is_refused_with_its_size(read, monkeypatch)
     def exhaust(*_):
         raise MemoryError
 
-    monkeypatch.setattr(_checks, "memory_limit", lambda: 5e6)
+    monkeypatch.setattr(checks, "memory_limit", lambda: 5e6)
     with pytest.raises(ValueError, match="its 300,000 cells needs about"):
         read("1,2,3\n" * 100_000)
     monkeypatch.setattr(_body, "_read_csv", exhaust)

@@ -10,7 +10,7 @@ import pytest
 from statsmodels import datasets as public
 
 from reglib import DoubtWarning, datasets
-from reglib._files import ROOT
+from reglib._core.files import ROOT
 from reglib.trend import turning_points
 
 pytestmark = pytest.mark.filterwarnings("error::reglib.DoubtWarning")

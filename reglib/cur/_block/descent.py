@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.linalg import norm
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.cur._block.sweep import Side
 
 #: The set M is swept until it moves this fraction of what the screened sweep before it did,

@@ -7,8 +7,8 @@ one kernel serves both sides.
 
 import numpy as np
 
-from reglib._checks import Array, Indices
-from reglib._jit import jit_reordered
+from reglib._core.checks import Array, Indices
+from reglib._core.jit import jit_reordered
 
 #: Entries of the residual that one call of the kernel may move, so that Ctrl-C is soon seen.
 _WORK = 10**8

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.cur._descent.sweep import Iterate
 
 METHODS = ("ida", "ssr_ws", "ssr", "origin")

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from reglib._checks import Array, Indices, fits_in_memory
-from reglib._jit import jit_reordered
+from reglib._core.checks import Array, Indices, fits_in_memory
+from reglib._core.jit import jit_reordered
 from reglib.cur._matrix import is_tall
 
 #: A score this close to λ counts as equal to it, so that rounding leaves W zero at λ_max.

@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.linalg import blas, lapack
 from scipy.optimize import nnls
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 
 
 class Iterated:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
 
-from reglib._checks import Array, Indices, fits_in_memory
+from reglib._core.checks import Array, Indices, fits_in_memory
 from reglib.cur._matrix import Matrix, column_norms, is_tall
 from reglib.cur._sparse import Sparse
 

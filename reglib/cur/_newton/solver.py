@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from reglib._checks import Array, Indices, fits_in_memory
+from reglib._core.checks import Array, Indices, fits_in_memory
 from reglib.cur._certificate import certificate
 from reglib.cur._matrix import Matrix
 from reglib.cur._newton.models import Factored, Iterated

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.cur._matrix import Matrix, column_norms, divisors
 from reglib.cur._sparse import Sparse
 

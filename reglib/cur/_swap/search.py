@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.cur._matrix import Matrix, column_norms, divisors
 from reglib.cur._sparse import Sparse
 from reglib.cur._swap.remainder import Remainder, remainder

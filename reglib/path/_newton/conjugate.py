@@ -8,8 +8,8 @@ penalty. Neither restarts the method, so the signs and the values are found toge
 import numpy as np
 from scipy import sparse
 
-from reglib._checks import Array
-from reglib._jit import jit_reordered
+from reglib._core.checks import Array
+from reglib._core.jit import jit_reordered
 from reglib.path._newton.quadratic import Model
 
 #: A sparse matrix's starts, rows and values. Unsigned indices spare numba a test on each.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 
 
 class Objective:

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from reglib._checks import Array, Indices
-from reglib._jit import jit, jit_reordered
+from reglib._core.checks import Array, Indices
+from reglib._core.jit import jit, jit_reordered
 
 
 class Model:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from reglib._checks import Array, Indices
-from reglib._jit import jit_reordered
+from reglib._core.checks import Array, Indices
+from reglib._core.jit import jit_reordered
 from reglib.path._newton import quadratic
 from reglib.path._newton.conjugate import Conjugate
 from reglib.path._newton.objective import Objective

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.trend._conic.program import Affine, Program, noise_scale, penalise_bends
 from reglib.trend._model import Model, Parts, Term
 

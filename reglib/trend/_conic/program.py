@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from reglib import _checks
-from reglib._checks import Array, Indices
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
 from reglib.trend._conic import process
 
 
@@ -147,14 +147,14 @@ class Program:
             sparse.csc_matrix(-rows.matrix),
             rows.constant,
             self._cones,
-            _checks.number(tol, "tol", positive=True),
-            _checks.integer(max_iter, "max_iter", 1),
+            checks.number(tol, "tol", positive=True),
+            checks.integer(max_iter, "max_iter", 1),
         )
         if "PrimalInfeasible" in status:
             raise Infeasible
         gap, converged = abs(primal - dual) / max(abs(primal), 1.0), status.endswith("Solved")
         if not converged:
-            _checks.warn_unconverged(
+            checks.warn_unconverged(
                 f"Clarabel stopped after {n_iter} iterations ({status}), at a relative "
                 f"duality gap of {gap:.1e}. Raise max_iter or tol, or lower lam or the order."
             )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import difference, transposed
 from reglib.trend._exact import steps

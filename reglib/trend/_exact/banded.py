@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.trend._exact.kernels import SLACK, Problem
 
 

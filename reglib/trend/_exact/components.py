@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from reglib._checks import Array
+from reglib._core.checks import Array
 from reglib.trend import _exact
 from reglib.trend._certificate import EPSILON
 from reglib.trend._model import Model, Parts

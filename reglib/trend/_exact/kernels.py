@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from reglib._jit import jit
+from reglib._core.jit import jit
 
 Array = np.ndarray
 Pointer = Any

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reglib._jit import jit
+from reglib._core.jit import jit
 from reglib.trend._exact import kernels
 from reglib.trend._exact.kernels import Array, Chain, Problem
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from reglib._checks import Array, Indices
-from reglib._jit import jit_reordered
+from reglib._core.checks import Array, Indices
+from reglib._core.jit import jit_reordered
 from reglib.trend._difference import alternating, difference, transposed
 from reglib.trend._exact.kernels import Problem
 from reglib.trend._exact.knots import PATIENCE, Knots

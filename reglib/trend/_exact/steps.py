@@ -8,8 +8,8 @@ derivative meets the bound.
 
 import numpy as np
 
-from reglib._checks import Array, Indices
-from reglib._jit import jit
+from reglib._core.checks import Array, Indices
+from reglib._core.jit import jit
 from reglib.trend._exact.kernels import Problem
 
 

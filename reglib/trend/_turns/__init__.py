@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.trend._turns.kernels import Problem, fit
 from reglib.trend._turns.noise import STEP, Noise
 from reglib.trend._turns.pieces import Pieces, describe, into_gaps, onto_jumps, split_bends

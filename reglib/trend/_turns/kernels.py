@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reglib._checks import Array, Indices
-from reglib._jit import jit
+from reglib._core.checks import Array, Indices
+from reglib._core.jit import jit
 
 Message = tuple[float, float, float]
 Moments = tuple[float, float, float, float, float]

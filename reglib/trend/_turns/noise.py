@@ -11,7 +11,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import lfilter, lfiltic
 from scipy.special import ndtri, stdtrit
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.trend._turns.kernels import Problem
 
 LAGS = 12  # the most in an autoregression

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.trend._turns.kernels import Problem, fit, profiles
 from reglib.trend._turns.noise import sandwich
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.trend._turns.kernels import Problem, fit, sweep
 
 #: Moves that change the count: a run of so many knots is replaced by the best so many.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reglib._checks import Array, Indices
+from reglib._core.checks import Array, Indices
 from reglib.trend._turns.kernels import Problem, fit
 from reglib.trend._turns.noise import sandwich
 

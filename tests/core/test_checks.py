@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from reglib import ConvergenceWarning, DoubtWarning, _checks
+from reglib import ConvergenceWarning, DoubtWarning
+from reglib._core import checks
 
 
 @pytest.mark.parametrize(
@@ -17,24 +18,24 @@ from reglib import ConvergenceWarning, DoubtWarning, _checks
     ],
 )
 def test_every_kind_of_missing_value_is_nan(values):
-    np.testing.assert_array_equal(_checks.vector(values, "y", allow_nan=True), [1, np.nan, 3])
+    np.testing.assert_array_equal(checks.vector(values, "y", allow_nan=True), [1, np.nan, 3])
     with pytest.raises(ValueError, match=r"y contains NaN, first at position \[1\]"):
-        _checks.vector(values, "y")
+        checks.vector(values, "y")
 
 
 @pytest.mark.parametrize(
     ("check", "value", "message"),
     [
-        (_checks.vector, [1j], "real numbers"),
-        (_checks.vector, ["1"], "real numbers"),
-        (_checks.vector, [[1, 2], [3]], "real numbers"),
-        (_checks.vector, [], "not empty"),
-        (_checks.vector, [np.inf], "infinity"),
-        (_checks.matrix, [1, 2], "two-dimensional"),
-        (_checks.matrix, sparse.coo_array((10**7, 10**7)), "800,000.0 GB"),
-        (_checks.non_negative, [1, -1], "at least 0"),
-        (_checks.number, np.nan, "finite number"),
-        (_checks.number, True, "finite number"),
+        (checks.vector, [1j], "real numbers"),
+        (checks.vector, ["1"], "real numbers"),
+        (checks.vector, [[1, 2], [3]], "real numbers"),
+        (checks.vector, [], "not empty"),
+        (checks.vector, [np.inf], "infinity"),
+        (checks.matrix, [1, 2], "two-dimensional"),
+        (checks.matrix, sparse.coo_array((10**7, 10**7)), "800,000.0 GB"),
+        (checks.non_negative, [1, -1], "at least 0"),
+        (checks.number, np.nan, "finite number"),
+        (checks.number, True, "finite number"),
     ],
 )
 def test_errors_name_the_argument(check, value, message):
@@ -44,21 +45,21 @@ def test_errors_name_the_argument(check, value, message):
 
 def test_warning_points_at_the_caller():
     with pytest.warns(ConvergenceWarning) as caught:
-        _checks.warn_unconverged("stopped")
+        checks.warn_unconverged("stopped")
     assert caught[0].filename == __file__
 
 
 def test_a_series_is_aligned_by_label():
     weights = pd.Series([1, 2, 3], index=list("abc"))
-    assert _checks.aligned(weights, pd.Index(list("cab")), "w").tolist() == [3, 1, 2]
-    assert _checks.aligned(weights, pd.Index(list("ccb")), "w").tolist() == [3, 3, 2]
+    assert checks.aligned(weights, pd.Index(list("cab")), "w").tolist() == [3, 1, 2]
+    assert checks.aligned(weights, pd.Index(list("ccb")), "w").tolist() == [3, 3, 2]
     with pytest.raises(ValueError, match="index of w lacks the label 'z'"):
-        _checks.aligned(weights, pd.Index(list("az")), "w")
+        checks.aligned(weights, pd.Index(list("az")), "w")
 
 
 @pytest.mark.filterwarnings("error")
 def test_labels_that_cannot_be_aligned_go_by_position():
     numbered = pd.Series([1, 2, 3])
-    assert _checks.aligned(numbered, pd.date_range("2020", periods=3), "w") is numbered
+    assert checks.aligned(numbered, pd.date_range("2020", periods=3), "w") is numbered
     with pytest.warns(DoubtWarning, match="lacks the label 5, so it was matched .* by position"):
-        assert _checks.aligned(numbered, pd.Index([0, 2, 5]), "w") is numbered
+        assert checks.aligned(numbered, pd.Index([0, 2, 5]), "w") is numbered

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import reglib
-from reglib._validation import MOST_DECADES, choose, search
+from reglib._core.grid import MOST_DECADES, choose, search
 
 GRID = np.logspace(2, 0, 21)
 

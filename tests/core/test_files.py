@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from reglib._files import replace_all
+from reglib._core.files import replace_all
 
 
 @pytest.mark.parametrize("fault", [PermissionError(13, "In use"), KeyboardInterrupt()], ids=repr)

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-from reglib._memory import memory_limit
-from reglib._result import is_pandas
+from reglib._core.memory import memory_limit
+from reglib._core.result import is_pandas
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -45,7 +45,7 @@ def warn_doubtful(message: str) -> None:
 
 
 def _warn(message: str, category: type[Warning]) -> None:
-    inside = str(Path(__file__).parent) + os.sep, contextlib.__file__  # a decorator's frame
+    inside = str(Path(__file__).parents[1]) + os.sep, contextlib.__file__  # a decorator's frame
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1

@@ -9,18 +9,18 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from reglib import _threads
-from reglib._jit import jit
+from reglib._core import threads
+from reglib._core.jit import jit
 
 
-@pytest.mark.skipif(not _threads.can_limit_blas(), reason="this BLAS takes no limit")
+@pytest.mark.skipif(not threads.can_limit_blas(), reason="this BLAS takes no limit")
 def test_overlapping_holds_leave_the_count_as_they_found_it():
     def counts():
-        return [library.num_threads for library in _threads._libraries()]
+        return [library.num_threads for library in threads._libraries()]
 
     with threadpool_limits(2):
         before = counts()
-        first, second = _threads.one_pool(), _threads.one_pool(every=True)
+        first, second = threads.one_pool(), threads.one_pool(every=True)
         first.__enter__()
         second.__enter__()
         first.__exit__(None, None, None)
@@ -31,12 +31,12 @@ def test_overlapping_holds_leave_the_count_as_they_found_it():
 
 def test_numpys_blas_is_found_in_the_wheels_of_every_system():
     folders = ["site/numpy.libs", "site/numpy/.dylibs", "site/scipy/.dylibs", "usr/lib"]
-    assert [_threads._is_numpys(Path(f, "blas")) for f in folders] == [True, True, False, False]
+    assert [threads._is_numpys(Path(f, "blas")) for f in folders] == [True, True, False, False]
 
 
 @pytest.mark.parametrize("n_jobs", [None, 1, 3, -1, -50])
 def test_jobs_come_back_in_order(n_jobs):
-    assert _threads.parallel_map(abs, range(-4, 0), n_jobs) == [4, 3, 2, 1]
+    assert threads.parallel_map(abs, range(-4, 0), n_jobs) == [4, 3, 2, 1]
 
 
 def test_an_error_stops_the_other_jobs():
@@ -52,7 +52,7 @@ def test_an_error_stops_the_other_jobs():
         ended.append(item)
 
     with pytest.raises(KeyboardInterrupt):
-        _threads.parallel_map(job, range(2), 2)
+        threads.parallel_map(job, range(2), 2)
     assert ended == []
 
 

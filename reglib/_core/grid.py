@@ -6,9 +6,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from reglib import _checks
-from reglib._checks import Array
-from reglib._result import Axes, Result, axes
+from reglib._core import checks
+from reglib._core.checks import Array
+from reglib._core.result import Axes, Result, axes
 
 Fit = TypeVar("Fit")
 #: Given a grid, the held-out errors (one row per fold), and whether every fit converged.
@@ -108,7 +108,7 @@ def search(
     if side and converged:
         end = lams.max() if side == "largest" else lams.min()
         cure = "" if default else ", or leave lams out"
-        _checks.warn_doubtful(
+        checks.warn_doubtful(
             f"The held-out error is least at the {side} λ of the grid, {end:.4g}, so a better one "
             f"may lie beyond it. Pass lams that go further{cure}."
         )

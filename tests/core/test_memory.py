@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from reglib import _memory
+from reglib._core import memory
 
 
 @pytest.mark.parametrize(
@@ -19,17 +19,17 @@ def test_a_containers_limit_counts(tmp_path, line, files):
     for name, text in (files | {"proc/self/cgroup": f"3:cpu:/\n{line}"}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert _memory._installed(tmp_path) == 5000
+    assert memory._installed(tmp_path) == 5000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces ulimit -v")
 def test_a_process_limit_counts():
     code = """
 import resource
-from reglib import _checks
+from reglib._core import checks
 resource.setrlimit(resource.RLIMIT_AS, (3 * 10**9, -1))
-_checks.fits_in_memory(1e8, "Little", "")
-_checks.fits_in_memory(2.99e9, "Much", "")
+checks.fits_in_memory(1e8, "Little", "")
+checks.fits_in_memory(2.99e9, "Much", "")
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert "ValueError: Much needs about 3.0 GB" in done.stderr

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads its BLAS before the libraries are listed)
 from threadpoolctl import ThreadpoolController
 
-from reglib import _checks
+from reglib._core import checks
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -62,7 +62,7 @@ def parallel_map(
     the other threads as soon as they leave the kernel that they are in.
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    n_jobs = 1 if n_jobs is None else _checks.integer(n_jobs, "n_jobs", -1024)
+    n_jobs = 1 if n_jobs is None else checks.integer(n_jobs, "n_jobs", -1024)
     if n_jobs == 0:
         raise ValueError("n_jobs is 0. Pass a number of threads, or -1 for every core.")
     n_jobs = n_jobs if n_jobs > 0 else (cores or 1) + 1 + n_jobs

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parents[1]
 #: Whether reglib runs from a clone of the repository rather than from a wheel.
 IN_CHECKOUT = not (_PACKAGE / "_shipped").is_dir()
 #: The folder that holds notebooks/ and data/results/.

@@ -1,0 +1,1 @@
+"""Each package's part of the table in `reglib._legacy`."""
