@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from reglib import cur, path
 from reglib._core import checks
-from reglib._core.checks import Array, MatrixLike, refuse_categories
+from reglib._core.checks import Array, MatrixLike
+from reglib._core.labels import aligned, refuse_categories
 from reglib.path._folds import Folds
 from reglib.path._losses import has_missing
 from reglib.path._problem import by_label, labels
@@ -113,7 +114,7 @@ class _PathCV(_TakesSparse):
         if (folds := options.pop("cv")) is None:
             folds = self.folds
         for name, values in ("folds", folds), ("weights", weights), ("groups", groups):
-            options[name] = checks.aligned(values, rows, name)
+            options[name] = aligned(values, rows, name)
             if labels(values, 0) is not None:  # so that nothing is matched a second time
                 options[name] = options[name].to_numpy()
         X, y = self._validate(X, y, ensure_min_samples=4, y_numeric=loss == "squared")

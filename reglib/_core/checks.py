@@ -18,7 +18,6 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from reglib._core.memory import memory_limit
-from reglib._core.result import is_pandas
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -50,42 +49,6 @@ def _warn(message: str, category: type[Warning]) -> None:
     while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
-
-
-def aligned(values: Any, labels: Any, name: str) -> Any:
-    """The rows of a Series or DataFrame in the order of `labels`, a pandas Index or None.
-
-    Other `values` are returned as they are. So are rows that are as many as the labels but do not
-    carry them: quietly if one side is merely numbered and shares no label, else with a warning.
-    """
-    if labels is None or not is_pandas(values) or values.index.equals(labels):
-        return values
-    own, found = values.index, labels.isin(values.index)
-    if found.all() and own.is_unique:
-        return values.reindex(labels)
-    fault = "repeats labels" if found.all() else f"lacks the label {_shown(labels[~found][0])}"
-    if len(own) != len(labels):
-        raise ValueError(f"The index of {name} {fault}. Give it one entry for each of the data's.")
-    if found.any() or not any(np.array_equal(i, np.arange(len(i))) for i in (own, labels)):
-        warn_doubtful(
-            f"The index of {name} {fault}, so it was matched with the data by position. "
-            "Give both the same index, or pass an array if the order is right."
-        )
-    return values
-
-
-def refuse_categories(
-    values: Any, name: str, cure: str = "Give each level a column, with pandas.get_dummies"
-) -> None:
-    """Raise if `values`, or a column of it, is a Categorical that is not a 0 or 1 indicator."""
-    frame = is_pandas(values) and values.ndim == 2
-    for label, dtype in values.dtypes.items() if frame else [("", getattr(values, "dtype", None))]:
-        if not set(getattr(dtype, "categories", ())) <= {0, 1}:
-            what = f"Column {label!r} of {name}" if frame else name
-            raise ValueError(
-                f"{what} is a Categorical, whose levels are not amounts. {cure}, "
-                "or convert it with astype(float) if they are."
-            )
 
 
 def floats(values: Any, name: str, *, allow_nan: bool = False) -> Array:
@@ -162,7 +125,7 @@ def number(value: Any, name: str, *, positive: bool = False) -> float:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (real and np.isfinite(float(value)) and (value > 0 if positive else value >= 0)):
         bound = "above 0" if positive else "of at least 0"
-        raise ValueError(f"{name} is {_shown(value)}. Pass a finite number {bound}.")
+        raise ValueError(f"{name} is {shown(value)}. Pass a finite number {bound}.")
     return float(value)
 
 
@@ -171,14 +134,14 @@ def integer(value: Any, name: str, low: int, high: int | None = None) -> int:
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or value < low or (high is not None and value > high):
         span = f"of at least {low}" if high is None else f"from {low} to {high}"
-        raise ValueError(f"{name} is {_shown(value)}. Pass a whole number {span}.")
+        raise ValueError(f"{name} is {shown(value)}. Pass a whole number {span}.")
     return int(value)
 
 
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     """`value`, if it is one of `options`."""
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} is {_shown(value)}. Pass one of {', '.join(map(repr, options))}.")
+        raise ValueError(f"{name} is {shown(value)}. Pass one of {', '.join(map(repr, options))}.")
     return value
 
 
@@ -191,5 +154,6 @@ def fits_in_memory(n_bytes: float, what: str, cure: str) -> None:
         )
 
 
-def _shown(value: Any) -> str:
+def shown(value: Any) -> str:
+    """`value` for a message: 3, not np.int64(3)."""
     return repr(value.item() if isinstance(value, np.generic) else value)

@@ -55,7 +55,6 @@ class CrossValidation(Result, Generic[Fit]):
             "λ by the one-standard-error rule": f"{self.lam:.4g}",
             "λ with the least error": f"{self.lam_min:.4g}",
             "least error": f"{self.errors.min():.4g}",
-            "converged": str(self.converged),
         }
 
     def plot(self, ax: Axes | None = None) -> Axes:

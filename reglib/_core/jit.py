@@ -13,6 +13,8 @@ import numba
 import platformdirs
 from numba.core import caching, registry
 
+from reglib._core import interrupt
+
 Kernel = Callable[..., Any]
 #: numba before 0.62 has it under a private name.
 _Locator = (
@@ -21,20 +23,13 @@ _Locator = (
 
 
 class _Interruptible(registry.CPUDispatcher):
-    """A kernel that lets Ctrl-C through.
-
-    Python sees a signal only as a kernel hands back its result. numba then reports the
-    `KeyboardInterrupt` as the cause of a `SystemError`, which ``except Exception`` would swallow.
-    """
+    """A kernel that lets Ctrl-C through."""
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         try:
             return super().__call__(*arguments, **options)
         except SystemError as error:
-            cause: BaseException | None = error
-            while isinstance(cause, SystemError):
-                cause = cause.__cause__
-            raise cause or error from None
+            raise interrupt.hidden_by_numba(error) from None
 
 
 def _compiler(**options: Any) -> Callable[[Kernel], Kernel]:

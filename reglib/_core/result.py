@@ -1,7 +1,6 @@
-"""What every solver's result shares: a short summary, an Axes to draw on, and pandas labels."""
+"""What every solver's result shares: a short summary and an Axes to draw on."""
 
 import html
-import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -19,16 +18,27 @@ class Result:
         """A few labelled facts, rounded so that they are the same on every machine."""
         raise NotImplementedError
 
+    def _facts(self) -> dict[str, str]:
+        """The summary, which for a result with a certificate ends with whether that was reached."""
+        if hasattr(self, "converged"):
+            return self._summary() | {"converged": str(self.converged)}
+        return self._summary()
+
     def __repr__(self) -> str:
-        facts = ", ".join(f"{label}: {text}" for label, text in self._summary().items())
+        facts = ", ".join(f"{label}: {text}" for label, text in self._facts().items())
         return f"{type(self).__name__}({facts})"
 
     def _repr_html_(self) -> str:
         rows = "".join(
             f"<tr><th>{as_html(label)}</th><td>{as_html(text)}</td></tr>"
-            for label, text in self._summary().items()
+            for label, text in self._facts().items()
         )
         return f"<table><caption>{type(self).__name__}</caption>{rows}</table>"
+
+
+def describe_grid(lams: Any) -> str:
+    """A grid of λ, for a summary."""
+    return f"{lams.size} values from {lams[0]:.4g} to {lams[-1]:.4g}"
 
 
 def as_html(text: object) -> str:
@@ -50,19 +60,3 @@ def axes(ax: Axes | None) -> Any:
     except ImportError as error:
         raise ImportError("Plots need matplotlib: install reglib's 'notebooks' extra.") from error
     return plt.subplots()[1]
-
-
-def is_pandas(value: Any) -> bool:
-    """Whether `value` is a Series or a DataFrame, without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
-
-
-def like(template: Any, values: Any) -> Any:
-    """`values` with the labels of `template` if that is a Series or a DataFrame, else unchanged."""
-    if not is_pandas(template):
-        return values
-    pandas = sys.modules["pandas"]
-    if template.ndim == 1:
-        return pandas.Series(values, index=template.index, name=template.name)
-    return pandas.DataFrame(values, index=template.index, columns=template.columns)

@@ -5,7 +5,6 @@ them runs several times slower on two threads than on one, unless one library st
 """
 
 import contextlib
-import ctypes
 import functools
 import os
 import threading
@@ -19,7 +18,7 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (loads its BLAS before the libraries are listed)
 from threadpoolctl import ThreadpoolController
 
-from reglib._core import checks
+from reglib._core import checks, interrupt
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -32,7 +31,7 @@ _counts: dict[Any, int] = {}
 
 
 @contextlib.contextmanager
-def one_pool(*, every: bool = False) -> Iterator[None]:
+def limit_blas_threads(*, every: bool = False) -> Iterator[None]:
     """Hold numpy's own copy of BLAS, or `every` one, to one thread. Also a decorator."""
     held = []
     try:
@@ -77,15 +76,12 @@ def parallel_map(
         finally:
             busy.discard(thread)
 
-    with one_pool(every=True), ThreadPoolExecutor(n_jobs) as pool:
+    with limit_blas_threads(every=True), ThreadPoolExecutor(n_jobs) as pool:
         try:
             return list(pool.map(job, items))
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
-            for thread in list(busy):  # Python sends a signal to the main thread alone
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                    ctypes.c_ulong(thread), ctypes.py_object(SystemExit)
-                )
+            interrupt.stop_threads(list(busy))
             raise
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
 from reglib._core.result import Axes, Result, axes
-from reglib._core.threads import one_pool
+from reglib._core.threads import limit_blas_threads
 from reglib.cur._descent import trace_bounds
 from reglib.cur._matrix import prepare
 from reglib.cur._path import shares
@@ -53,7 +53,7 @@ class BoundTrace(Result):
         }
 
 
-@one_pool()
+@limit_blas_threads()
 def bound_trace(
     X: MatrixLike,
     lam: float,

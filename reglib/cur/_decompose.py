@@ -7,8 +7,9 @@ import numpy as np
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
-from reglib._core.result import Axes, Result, as_label, axes, is_pandas
-from reglib._core.threads import one_pool
+from reglib._core.labels import is_pandas
+from reglib._core.result import Axes, Result, as_label, axes
+from reglib._core.threads import limit_blas_threads
 from reglib.cur import _swap
 from reglib.cur._doubt import warn_if_poor
 from reglib.cur._matrix import (
@@ -67,7 +68,7 @@ class CUR(Result):
         }
 
 
-@one_pool()
+@limit_blas_threads()
 def decompose(
     X: MatrixLike,
     n_columns: int,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.result import Axes, Result, axes
-from reglib._core.threads import one_pool
+from reglib._core.threads import limit_blas_threads
 from reglib.cur._block import Side, descend, relative_gap
 from reglib.cur._matrix import checked
 
@@ -47,7 +47,6 @@ class JointSelection(Result):
             "columns": f"{self.columns.size} of {self.V.shape[0]}",
             "rows": f"{self.rows.size} of {self.V.shape[1]}",
             "objective": f"{self.objective:.5g}",
-            "converged": str(self.converged),
         }
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -64,7 +63,7 @@ class JointSelection(Result):
         return ax
 
 
-@one_pool()
+@limit_blas_threads()
 def select_jointly(
     X: MatrixLike,
     lam_columns: float,

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
+from reglib._core.labels import refuse_categories
 from reglib.cur._sparse import Sparse
 
 Matrix = Array | Sparse
@@ -22,7 +23,7 @@ def checked(X: Any, k: int | None = None) -> Any:
     """
     if isinstance(X, Sparse):
         return X
-    checks.refuse_categories(X, "X")
+    refuse_categories(X, "X")
     if sparse.issparse(X) or isinstance(X, np.ndarray):
         cells = np.prod(X.shape, dtype=float)
         large = sparse.issparse(X) and cells > max(_SMALL, 2 * X.nnz)

@@ -13,8 +13,8 @@ from tqdm import tqdm
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
-from reglib._core.result import Axes, Result, axes
-from reglib._core.threads import one_pool
+from reglib._core.result import Axes, Result, axes, describe_grid
+from reglib._core.threads import limit_blas_threads
 from reglib.cur import _descent
 from reglib.cur._matrix import distinct, prepare, representatives
 from reglib.cur._newton import Newton, evaluator
@@ -84,14 +84,14 @@ class ColumnPath(Result):
         facts = {"λ": "none solved"}
         if self.lams.size:
             facts = {
-                "λ": f"{self.lams.size} values from {self.lams[0]:.4g} to {self.lams[-1]:.4g}",
+                "λ": describe_grid(self.lams),
                 "columns": f"{self.columns[0].size} to {self.columns[-1].size} of {self._width}",
                 "last objective": f"{self.objectives[-1]:.6g}",
             }
-        return facts | {"converged": str(self.converged)}
+        return facts
 
 
-@one_pool()
+@limit_blas_threads()
 def column_path(
     X: MatrixLike,
     lams: ArrayLike | None = None,

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
-from reglib._core.threads import one_pool
+from reglib._core.threads import limit_blas_threads
 from reglib.cur import _swap
 from reglib.cur._doubt import span_error, warn_if_poor
 from reglib.cur._matrix import Matrix, checked, distinct, occupied, prepare, representatives, scaled
@@ -19,7 +19,7 @@ METHODS = ("convex", "greedy", "qr", "leverage")
 Refine = bool | Literal["unitless"] | None
 
 
-@one_pool()
+@limit_blas_threads()
 def select_columns(
     X: MatrixLike,
     k: int,

@@ -68,7 +68,7 @@ class DensityPath(Result):
     def _summary(self) -> dict[str, str]:
         facts = self._path._summary()
         span = "{:.4g} to {:.4g}".format(*self.support)
-        return {"support": span, "λ": facts["λ"], "converged": facts["converged"]}
+        return {"support": span, "λ": facts["λ"]}
 
 
 def density(

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from reglib._core import checks
 from reglib._core.checks import Array
+from reglib._core.labels import refuse_categories
 
 Formula = Callable[[Array, Array], Array]
 
@@ -73,7 +74,7 @@ CLASSIFYING = {"logistic": 1.0, "exponential": 2.0}
 def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
     """`y` as the loss `name` takes it, and the labels that became −1 and +1, if any."""
     if name not in CLASSIFYING:
-        checks.refuse_categories(y, "y", "Use loss='logistic' for two classes")
+        refuse_categories(y, "y", "Use loss='logistic' for two classes")
         values = checks.vector(y, "y", length=n).copy()
         if name == "poisson" and values.min() < 0:
             raise ValueError(f"y contains {values.min():g}. Pass counts, or use loss='squared'.")

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from reglib._core import checks
+from reglib._core import checks, interrupt
 from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.jit import jit
-from reglib._core.result import is_pandas
+from reglib._core.labels import aligned, is_pandas, refuse_categories
 from reglib.path._losses import LOSSES, Loss, best_constant, encode, saturated
-from reglib.path._newton import Objective, interruptibly, streamed
+from reglib.path._newton import Objective, streamed
 
 PENALTIES = ("l1", "l2", "elastic_net", "kernel")
 
@@ -177,7 +177,7 @@ class Problem(Objective):
             return
         A = checks.matrix(self.A[:, np.flatnonzero(columns)], "X")
         A = A / np.maximum(np.abs(A).max(axis=0), 1e-300)
-        rank = partial(interruptibly, 10 * A.size * min(A.shape), np.linalg.matrix_rank)
+        rank = partial(interrupt.in_thread, 10 * A.size * min(A.shape), np.linalg.matrix_rank)
         if flat.all() or rank(A[~flat]) < rank(A):
             what = "zero counts are" if self.name == "poisson" else "classes are"
             raise ValueError(
@@ -196,9 +196,9 @@ def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[A
 
     If X has no labels, the first Series gives the rows theirs. Categories are refused as numbers.
     """
-    checks.refuse_categories(X, "X")
+    refuse_categories(X, "X")
     rows: Any = next((part.index for part in (X, y, weights, offset) if is_pandas(part)), None)
-    matched = checks.aligned(y, rows, "y")
+    matched = aligned(y, rows, "y")
     if matched is not y and any(np.array_equal(i, np.arange(len(y))) for i in (rows, y.index)):
         checks.warn_doubtful(
             "y was reordered to match the index of X, though one of the two is only numbered. "
@@ -206,9 +206,9 @@ def by_label(X: Any, y: Any, weights: Any, offset: Any, factors: Any) -> tuple[A
         )
     return (
         matched,
-        checks.aligned(weights, rows, "weights"),
-        checks.aligned(offset, rows, "offset"),
-        checks.aligned(factors, labels(X, 1), "penalty_factors"),
+        aligned(weights, rows, "weights"),
+        aligned(offset, rows, "offset"),
+        aligned(factors, labels(X, 1), "penalty_factors"),
     )
 
 
@@ -245,7 +245,7 @@ def _kernel_roots(K: Array) -> tuple[Array, Array]:
     """V and s with K = V diag(s²) Vᵀ, so that αᵀKα is ‖β‖² for the features V diag(s)."""
     if K.shape != K.T.shape or np.abs(K - K.T).max() > 1e-6 * np.abs(K).max():
         raise ValueError("With penalty='kernel', X is the kernel matrix. Pass a symmetric one.")
-    squares, vectors = interruptibly(10 * len(K) ** 3, _eigh, K)
+    squares, vectors = interrupt.in_thread(10 * len(K) ** 3, _eigh, K)
     if squares[-1] <= 0 or squares[0] < -1e-6 * squares[-1]:
         raise ValueError("X is not positive semidefinite, or is zero. Pass a kernel matrix.")
     keep = squares > 1e-14 * squares[-1]

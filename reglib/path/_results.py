@@ -12,7 +12,8 @@ from scipy.special import expit
 
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
-from reglib._core.result import Axes, Result, as_label, axes
+from reglib._core.labels import aligned
+from reglib._core.result import Axes, Result, as_label, axes, describe_grid
 from reglib.path._losses import CLASSIFYING
 from reglib.path._problem import as_offset, labels
 
@@ -62,7 +63,7 @@ class Fit(Result):
             raise ValueError(f"X has {A.shape[1]} columns. Pass {self.coef.size}, as in the fit.")
         eta = A @ self.coef + self.intercept
         if offset is not None:
-            eta += as_offset(checks.aligned(offset, labels(X, 0), "offset"), eta.size)
+            eta += as_offset(aligned(offset, labels(X, 0), "offset"), eta.size)
         if kind == "label" and self.classes is not None:
             return self.classes[(eta > 0).astype(np.intp)]
         if kind == "response" and self._loss in CLASSIFYING:
@@ -88,7 +89,6 @@ class Fit(Result):
             "loss": self._loss,
             "λ": f"{self.lam:.4g}",
             "nonzero coefficients": f"{np.count_nonzero(self.coef)} of {self.coef.size}",
-            "converged": str(self.converged),
         }
 
 
@@ -165,9 +165,8 @@ class Path(_TwoForms):
     def _summary(self) -> dict[str, str]:
         first, last = np.diff(self.sparse_coefs.indptr)[[0, -1]]
         return {
-            "λ": f"{self.lams.size} values from {self.lams[0]:.4g} to {self.lams[-1]:.4g}",
+            "λ": describe_grid(self.lams),
             "nonzero coefficients": f"{first} to {last} of {self.sparse_coefs.shape[1]}",
-            "converged": str(self.converged),
         }
 
 

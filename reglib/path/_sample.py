@@ -9,7 +9,7 @@ from scipy import sparse
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
-from reglib._core.result import is_pandas
+from reglib._core.labels import aligned, is_pandas
 from reglib.path import _folds
 from reglib.path._folds import Split
 from reglib.path._losses import LOSSES, encode
@@ -45,8 +45,8 @@ class Sample:
         self.measures = list(MEASURES) if self.classifying else ["deviance"]
         #: The share of the null model's error under which a smaller λ gains nothing of use.
         self.perfect = 1e-3 if self.classifying else 1e-12
-        self.groups = checks.aligned(groups, self.index, "groups")
-        given = {"groups": self.groups, "times": checks.aligned(times, self.index, "times")}
+        self.groups = aligned(groups, self.index, "groups")
+        given = {"groups": self.groups, "times": aligned(times, self.index, "times")}
         ordered = getattr(getattr(times, "dtype", None), "ordered", False)
         if not ordered and isinstance(next(iter(np.ravel(times)), None), str):
             raise ValueError("times holds text, which has no order. Pass numbers or dates.")
@@ -96,7 +96,7 @@ class Sample:
         elif times is not None:
             raise ValueError("times decides the folds. Pass a number as folds, or leave times out.")
         else:
-            folds = checks.aligned(folds, self.index, "folds")
+            folds = aligned(folds, self.index, "folds")
             splits = _folds.given(folds, self.X, self.whole["y"], self.groups)
             splits = [(kept[self.w[kept] > 0], held[self.w[held] > 0]) for kept, held in splits]
             if groups is not None:

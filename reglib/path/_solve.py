@@ -10,14 +10,14 @@ from tqdm import tqdm
 
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
-from reglib._core.threads import one_pool
+from reglib._core.threads import limit_blas_threads
 from reglib.path._losses import Loss
 from reglib.path._newton import Newton, squared_norms
 from reglib.path._problem import Problem, ProblemOptions
 from reglib.path._results import Fit, Path
 
 
-@one_pool()
+@limit_blas_threads()
 def solve(
     X: MatrixLike,
     y: ArrayLike,
@@ -163,7 +163,7 @@ def certified(lams: Array, kkt: Array, tol: float) -> bool:
     return not short.any()
 
 
-@one_pool()
+@limit_blas_threads()
 def fit_at(
     problem: Problem,
     lams: Array,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
-from reglib._core.threads import one_pool
+from reglib._core.threads import limit_blas_threads
 from reglib.path._losses import Loss
 from reglib.path._newton import Newton, hessian, solve_face
 from reglib.path._problem import DataOptions, Problem
@@ -16,7 +16,7 @@ from reglib.path._results import TrackedPath
 from reglib.path._solve import certified, fit_at
 
 
-@one_pool()
+@limit_blas_threads()
 def track(
     X: MatrixLike,
     y: ArrayLike,

@@ -12,7 +12,7 @@ from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
 from reglib._core.grid import CrossValidation, choose, search
 from reglib._core.result import Axes, Result, axes
-from reglib._core.threads import one_pool, parallel_map
+from reglib._core.threads import limit_blas_threads, parallel_map
 from reglib.path._folds import Folds, Split
 from reglib.path._measures import MEASURES
 from reglib.path._newton import Newton
@@ -127,7 +127,7 @@ def cross_validate(
     return choose(lams, errors, lambda lam: _polished(model(lam), start, tol), converged, name)
 
 
-@one_pool()
+@limit_blas_threads()
 def _polished(fit: Fit, start: Newton, tol: float) -> Fit:
     """`fit`, certified to `tol`, and a few steps further.
 
@@ -165,7 +165,7 @@ class Assessment(Result):
     null_errors: dict[str, float]
     converged: bool
 
-    def _summary(self) -> dict[str, str]:
+    def _facts(self) -> dict[str, str]:
         return {
             MEASURES[measure]: f"{error:.3g} ({self.null_errors[measure]:.3g} with no features)"
             for measure, error in self.errors.items()

@@ -13,7 +13,7 @@ import numpy as np
 
 from reglib import cur
 from reglib._core.checks import Array, Indices
-from reglib._core.threads import one_pool
+from reglib._core.threads import limit_blas_threads
 from reglib.cur._descent import Descent
 from reglib.cur._matrix import distinct, prepare, representatives
 from reglib.cur._path import newton_path, shares
@@ -57,7 +57,7 @@ def job(
 class _Run:
     """A cell under way: its row so far, and the solver that will add to it."""
 
-    @one_pool(every=True)
+    @limit_blas_threads(every=True)
     def __init__(self, cell: Cell, protocol: Protocol, checkpoint: bytes | None) -> None:
         X, self.wanted = _jobs._matrix(cell.data), np.inf
         if cell.n_columns:
@@ -90,7 +90,7 @@ class _Run:
         if checkpoint is not None:
             self._restore(np.load(io.BytesIO(checkpoint)))
 
-    @one_pool(every=True)
+    @limit_blas_threads(every=True)
     def advance(self, budget: float | None, stretch: float) -> dict[str, Any]:
         """Work for `stretch` seconds more, or until the cell ends or has used its `budget`."""
         row = self.row

@@ -12,7 +12,7 @@ from tqdm import tqdm
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
 from reglib._core.grid import CrossValidation, choose, search
-from reglib._core.result import Axes, Result, axes
+from reglib._core.result import Axes, Result, axes, describe_grid
 from reglib._core.threads import parallel_map
 from reglib.trend._difference import difference, difference_matrix, interpolate
 from reglib.trend._exact import Solution, unit_of
@@ -59,9 +59,8 @@ class TrendPath(Result):
 
     def _summary(self) -> dict[str, str]:
         return {
-            "λ": f"{self.lams.size} values from {self.lams[0]:.4g} to {self.lams[-1]:.4g}",
+            "λ": describe_grid(self.lams),
             "kinks": f"{self.n_kinks[0]} to {self.n_kinks[-1]}",
-            "converged": str(self.converged),
         }
 
 

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
-from reglib._core.result import Axes, Result, like
+from reglib._core.labels import like
+from reglib._core.result import Axes, Result
 from reglib.trend import _components
 from reglib.trend._conic import components as conic
 from reglib.trend._conic.program import Infeasible
@@ -96,7 +97,6 @@ class Decomposition(Result):
             "λ": f"{self.lam:.6g}",
             "kinks": str(self.kinks.size),
             "objective": f"{self.objective:.5g}",
-            "converged": str(self.converged),
         }
 
 

@@ -10,7 +10,8 @@ from scipy import sparse
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
-from reglib._core.result import Axes, Result, is_pandas, like
+from reglib._core.labels import is_pandas, like
+from reglib._core.result import Axes, Result
 from reglib._core.threads import parallel_map
 from reglib.trend import _exact, paper
 from reglib.trend._difference import centre, difference_matrix
@@ -99,7 +100,6 @@ class TrendFit(Result):
             "λ": f"{self.lam:.6g}",
             "kinks": str(self.kinks.size),
             "objective": f"{self.objective:.6g}",
-            "converged": str(self.converged),
         }
 
 
@@ -161,7 +161,6 @@ class TrendFits(Result, Mapping[Hashable, TrendFit]):
             "points": str(len(self.trend)),
             "λ": f"{self.lam:.6g}",
             "kinks": f"{min(counts)} to {max(counts)}",
-            "converged": str(self.converged),
         }
 
 

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
-from reglib._core.result import Axes, Result, axes, like
+from reglib._core.labels import like
+from reglib._core.result import Axes, Result, axes
 from reglib.trend._conic.program import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
 from reglib.trend._series import Timeline, draw, labelled, row_weights, timeline, warn_unless_finite
@@ -31,7 +32,6 @@ class _Fit(Result):
             "λ": f"{self.lam:.6g}",
             "kinks": str(len(self.kinks)),
             "objective": f"{self.objective:.5g}",
-            "converged": str(self.converged),
         }
 
 

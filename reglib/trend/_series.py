@@ -10,7 +10,8 @@ from scipy.linalg import norm
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
-from reglib._core.result import Axes, as_label, axes, is_pandas
+from reglib._core.labels import aligned, is_pandas
+from reglib._core.result import Axes, as_label, axes
 from reglib.trend._difference import centre, interpolate
 from reglib.trend._times import (
     are_durations,
@@ -114,7 +115,7 @@ def timeline(
     order, size = checks.integer(order, "order", 1, 4), observed.size
     given = origin = times = first = None
     if t is not None:
-        t = checks.aligned(column(t), index, "t")
+        t = aligned(column(t), index, "t")
         given = stamps(t)
         if given.shape != (size,):
             raise ValueError(f"t has shape {given.shape}. Pass {size} times, to match the data.")
@@ -177,7 +178,7 @@ class Series:
 
     def aligned(self, values: Any, name: str) -> Any:
         """The argument `name`, in the order of y's index if both have labels."""
-        return checks.aligned(column(values), getattr(self.template, "index", None), name)
+        return aligned(column(values), getattr(self.template, "index", None), name)
 
 
 def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = False) -> Series:
@@ -195,7 +196,7 @@ def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = Fa
 
 def row_weights(weights: Any, index: Any, size: int) -> Array:
     """A checked copy of `weights`, in the order of the data's pandas `index`, if it has one."""
-    weights = checks.aligned(column(weights), index, "weights")
+    weights = aligned(column(weights), index, "weights")
     return checks.non_negative(weights, "weights", length=size).copy()
 
 

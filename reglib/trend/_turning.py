@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
-from reglib._core.result import Axes, Result, like
+from reglib._core.labels import like
+from reglib._core.result import Axes, Result
 from reglib.trend import _exact, _turns
 from reglib.trend._filter import Segment
 from reglib.trend._periods import Duration, Season, seasons, span

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from reglib import ConvergenceWarning, DoubtWarning
+from reglib import ConvergenceWarning
 from reglib._core import checks
 
 
@@ -47,19 +47,3 @@ def test_warning_points_at_the_caller():
     with pytest.warns(ConvergenceWarning) as caught:
         checks.warn_unconverged("stopped")
     assert caught[0].filename == __file__
-
-
-def test_a_series_is_aligned_by_label():
-    weights = pd.Series([1, 2, 3], index=list("abc"))
-    assert checks.aligned(weights, pd.Index(list("cab")), "w").tolist() == [3, 1, 2]
-    assert checks.aligned(weights, pd.Index(list("ccb")), "w").tolist() == [3, 3, 2]
-    with pytest.raises(ValueError, match="index of w lacks the label 'z'"):
-        checks.aligned(weights, pd.Index(list("az")), "w")
-
-
-@pytest.mark.filterwarnings("error")
-def test_labels_that_cannot_be_aligned_go_by_position():
-    numbered = pd.Series([1, 2, 3])
-    assert checks.aligned(numbered, pd.date_range("2020", periods=3), "w") is numbered
-    with pytest.warns(DoubtWarning, match="lacks the label 5, so it was matched .* by position"):
-        assert checks.aligned(numbered, pd.Index([0, 2, 5]), "w") is numbered

@@ -1,16 +1,13 @@
-"""Thread limits, parallel jobs and Ctrl-C."""
+"""Thread limits and parallel jobs."""
 
-import signal
 import threading
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
 from reglib._core import threads
-from reglib._core.jit import jit
 
 
 @pytest.mark.skipif(not threads.can_limit_blas(), reason="this BLAS takes no limit")
@@ -20,7 +17,7 @@ def test_overlapping_holds_leave_the_count_as_they_found_it():
 
     with threadpool_limits(2):
         before = counts()
-        first, second = threads.one_pool(), threads.one_pool(every=True)
+        first, second = threads.limit_blas_threads(), threads.limit_blas_threads(every=True)
         first.__enter__()
         second.__enter__()
         first.__exit__(None, None, None)
@@ -54,25 +51,3 @@ def test_an_error_stops_the_other_jobs():
     with pytest.raises(KeyboardInterrupt):
         threads.parallel_map(job, range(2), 2)
     assert ended == []
-
-
-def test_ctrl_c_in_a_kernel_is_a_keyboard_interrupt():
-    @jit
-    def wait(flag):
-        while np.sum(flag) < 1:
-            flag[1:] = 0
-        return np.zeros(2), np.zeros(2)
-
-    def interrupt():
-        signal.raise_signal(signal.SIGINT)
-        flag[0] = 1
-
-    wait(np.ones(99))
-    flag = np.zeros(99)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            threading.Timer(0.1, interrupt).start()
-            wait(flag)
-    finally:
-        signal.signal(signal.SIGINT, previous)

@@ -7,7 +7,6 @@ or `conjugate` does where there are many sparse columns.
 from reglib.path._newton.objective import Objective
 from reglib.path._newton.quadratic import (
     hessian,
-    interruptibly,
     solve_face,
     squared_norms,
     streamed,
@@ -18,7 +17,6 @@ __all__ = [
     "Newton",
     "Objective",
     "hessian",
-    "interruptibly",
     "solve_face",
     "squared_norms",
     "streamed",

@@ -5,14 +5,13 @@ their values. The Hessian is a matrix while that is small, and is never formed f
 """
 
 import contextlib
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
+from reglib._core import interrupt
 from reglib._core.checks import Array, Indices
 from reglib._core.jit import jit, jit_reordered
 
@@ -117,7 +116,7 @@ class Wide(_Direct):
         ridge = ridge + np.where(diagonal > 0, 1e-10 * diagonal, ridge == 0)
         soft = 1 / np.maximum(ridge, 1e-6 * diagonal)
         gram = hessian(B.T, soft) + np.eye(len(B))
-        factor = interruptibly(len(B) ** 3, _cholesky, gram).T, False
+        factor = interrupt.in_thread(len(B) ** 3, _cholesky, gram).T, False
 
         def guess(v: Array) -> Array:
             return soft * (v - linalg.cho_solve(factor, B @ (soft * v), check_finite=False) @ B)
@@ -134,25 +133,8 @@ def hessian(A: Any, curvature: Array) -> Array:
     H, roots = np.zeros((A.shape[1],) * 2), np.sqrt(curvature)[:, None]
     for rows in spans(A):
         B = A[rows] * roots[rows]
-        H += interruptibly(B.size * len(H), np.matmul, B.T, B)
+        H += interrupt.in_thread(B.size * len(H), np.matmul, B.T, B)
     return H
-
-
-def interruptibly(work: float, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a `function` that releases the GIL, on another thread if it takes much `work`.
-
-    Python cannot see Ctrl-C during a call to BLAS, but it can while it waits for one.
-    """
-    if work < 1e10:
-        return function(*arguments)
-    pool = ThreadPoolExecutor(1)
-    try:
-        future = pool.submit(function, *arguments)
-        while not wait([future], timeout=0.1).done:  # on Windows an endless wait is deaf too
-            pass
-        return future.result()
-    finally:
-        pool.shutdown(wait=False)
 
 
 def streamed(A: Any) -> bool:
@@ -175,7 +157,7 @@ def solve_face(H: Array, face: Indices, ridge: Array, right: Array) -> Array:
     """Solve (H + diag(`ridge`)) s = `right` on `face`, lifting the diagonal if it is singular."""
     for lift in (1e-12, 1e-9, 1e-6, 1e-3, 1.0):
         with contextlib.suppress(np.linalg.LinAlgError):
-            return interruptibly(face.size**3, _solve_lifted, H, face, ridge, right, lift)
+            return interrupt.in_thread(face.size**3, _solve_lifted, H, face, ridge, right, lift)
     return np.zeros(face.size)
 
 

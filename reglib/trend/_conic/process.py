@@ -1,17 +1,16 @@
 """Call Clarabel so that Ctrl-C stops it.
 
 Clarabel sees no signal, and holds the interpreter while it orders its matrix. So a large program
-goes to a process of its own, which runs this file and imports nothing else of reglib.
+goes to a process of its own, which runs this file and imports none of the solvers.
 """
 
-import os
-import pickle
 import subprocess
-import sys
 from typing import Any
 
 import clarabel
 import numpy as np
+
+from reglib._core import interrupt
 
 #: A constraint matrix with more entries than this takes Clarabel about a second.
 LARGE = 1e5
@@ -19,21 +18,15 @@ LARGE = 1e5
 
 def solve(*program: Any) -> tuple[Any, ...]:
     """`_solve`, here or in another process."""
-    if program[2].nnz <= LARGE or not sys.executable or getattr(sys, "frozen", False):
+    if program[2].nnz <= LARGE or not interrupt.can_start_process():
         return _solve(*program)
-    done = subprocess.run(  # which ends the process on any exception
-        [sys.executable, "-P", __file__],
-        input=pickle.dumps(program),
-        capture_output=True,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-        check=False,
-    )
-    if done.returncode:
+    try:
+        return tuple(interrupt.in_process(__file__, program))
+    except subprocess.CalledProcessError as error:
         raise RuntimeError(
-            f"Clarabel ended with code {done.returncode}. If it ran out of memory, pass less "
-            f"data. {done.stderr.decode(errors='replace')[-500:]}"
-        )
-    return tuple(pickle.loads(done.stdout))
+            f"Clarabel ended with code {error.returncode}. If it ran out of memory, pass less "
+            f"data. {error.stderr.decode(errors='replace')[-500:]}"
+        ) from None
 
 
 def _solve(
@@ -52,4 +45,4 @@ def _solve(
 
 
 if __name__ == "__main__":
-    pickle.dump(_solve(*pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+    interrupt.answer(_solve)

@@ -1,0 +1,77 @@
+"""pandas labels: match inputs by them, and put them back on results. pandas is never imported."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from reglib._core import checks
+
+
+def is_pandas(value: Any) -> bool:
+    """Whether `value` is a Series or a DataFrame."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+
+
+def like(template: Any, values: Any) -> Any:
+    """`values` with the labels of `template` if that is a Series or a DataFrame, else unchanged."""
+    if not is_pandas(template):
+        return values
+
+    pandas = sys.modules["pandas"]
+    if template.ndim == 1:
+        return pandas.Series(values, index=template.index, name=template.name)
+    return pandas.DataFrame(values, index=template.index, columns=template.columns)
+
+
+def aligned(values: Any, labels: Any, name: str) -> Any:
+    """The rows of a Series or DataFrame in the order of `labels`, a pandas Index or None.
+
+    Other `values` are returned as they are. So are rows that are as many as the labels but do not
+    carry them: quietly if one side is merely numbered and shares no label, else with a warning.
+    """
+    if labels is None or not is_pandas(values) or values.index.equals(labels):
+        return values
+
+    index = values.index
+    found = labels.isin(index)
+    if found.all() and index.is_unique:
+        return values.reindex(labels)
+
+    if found.all():
+        fault = "repeats labels"
+    else:
+        fault = f"lacks the label {checks.shown(labels[~found][0])}"
+    if len(index) != len(labels):
+        raise ValueError(f"The index of {name} {fault}. Give it one entry for each of the data's.")
+
+    numbered = _is_row_numbers(index) or _is_row_numbers(labels)
+    if found.any() or not numbered:
+        checks.warn_doubtful(
+            f"The index of {name} {fault}, so it was matched with the data by position. "
+            "Give both the same index, or pass an array if the order is right."
+        )
+    return values
+
+
+def refuse_categories(
+    values: Any, name: str, cure: str = "Give each level a column, with pandas.get_dummies"
+) -> None:
+    """Raise if `values`, or a column of it, is a Categorical that is not a 0 or 1 indicator."""
+    if is_pandas(values) and values.ndim == 2:
+        dtypes = [(f"Column {label!r} of {name}", dtype) for label, dtype in values.dtypes.items()]
+    else:
+        dtypes = [(name, getattr(values, "dtype", None))]
+
+    for what, dtype in dtypes:
+        levels = set(getattr(dtype, "categories", ()))
+        if not levels <= {0, 1}:
+            raise ValueError(
+                f"{what} is a Categorical, whose levels are not amounts. {cure}, "
+                "or convert it with astype(float) if they are."
+            )
+
+
+def _is_row_numbers(index: Any) -> bool:
+    return np.array_equal(index, np.arange(len(index)))
