@@ -3,8 +3,8 @@
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turns.kernels import Problem, fit
-from reglib.trend._turns.noise import sandwich
+from reglib.trend._turning.kernels import Problem, fit
+from reglib.trend._turning.noise import sandwich
 
 
 def without_season(p: Problem, knots: Indices, columns: Array) -> tuple[Problem, Array]:

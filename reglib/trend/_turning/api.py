@@ -12,10 +12,12 @@ from reglib._core import checks
 from reglib._core.checks import Array, Indices
 from reglib._core.labels import like
 from reglib._core.result import Axes, Result
-from reglib.trend import _exact, _turns
+from reglib.trend import _exact
 from reglib.trend._filter import Segment
 from reglib.trend._periods import Duration, Season, seasons, span
 from reglib.trend._series import Series, draw, prepare
+from reglib.trend._turning.find import Found, find, problem
+from reglib.trend._turning.intervals import Pieces
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +56,7 @@ class TurningPoints(Result):
     outliers: Indices
     error: float
     _series: Series
-    _pieces: _turns.Pieces
+    _pieces: Pieces
     _units: tuple[float, float]  # of time and of y, in which the pieces are
     _seasons: tuple[tuple[Season, Array], ...]
 
@@ -272,7 +274,7 @@ def turning_points(
 
 def _search(
     series: Series, n: int | None, patterns: list[Season], spacing: float, sigma: float | None
-) -> tuple[tuple[float, float], _turns.Found]:
+) -> tuple[tuple[float, float], Found]:
     """Run the engine in units of time and of y that are near 1. Powers of 2 round nothing."""
     line, weight = series.line, _weight(series)
     step, size = (2.0 ** np.frexp(v)[1] / 2 for v in (line.step, np.abs(series.y).max()))
@@ -284,8 +286,8 @@ def _search(
     def kinks(y: Array, lam: float) -> Indices:
         return _exact.solve(y, t - t[0], w, lam, line.order).rows + 1
 
-    found = _turns.find(
-        _turns.problem(t, series.y / size, w, line.order, spacing / step),
+    found = find(
+        problem(t, series.y / size, w, line.order, spacing / step),
         kinks,
         n,
         columns=columns,
@@ -316,7 +318,7 @@ def _shown(series: Series, positions: Indices, most: int = 8) -> list[str]:
     return texts + ["…"] * (positions.size > most)
 
 
-def _warn(result: TurningPoints, found: _turns.Found) -> None:
+def _warn(result: TurningPoints, found: Found) -> None:
     """One warning, for all that is doubtful."""
     doubts = []
     if result.outliers.size:

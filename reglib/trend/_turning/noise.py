@@ -12,7 +12,7 @@ from scipy.signal import lfilter, lfiltic
 from scipy.special import ndtri, stdtrit
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turns.kernels import Problem
+from reglib.trend._turning.kernels import Problem
 
 LAGS = 12  # the most in an autoregression
 LAG = 1.25  # the charge for a lag, in units of log n

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turns.kernels import Problem, fit, profiles
-from reglib.trend._turns.noise import sandwich
+from reglib.trend._turning.kernels import Problem, fit, profiles
+from reglib.trend._turning.noise import sandwich
 
 Z = 1.959964  # the normal quantile of a 95% interval
 #: The 95% points of the likelihood ratio for a step's date (Siegmund's limit) and for a bend's. The

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turns.kernels import Problem, fit, sweep
+from reglib.trend._turning.kernels import Problem, fit, sweep
 
 #: Moves that change the count: a run of so many knots is replaced by the best so many.
 MOVES = ((2, 1), (0, 1), (1, 2), (0, 2), (2, 0))

@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turns.kernels import Problem, fit
-from reglib.trend._turns.noise import STEP, Noise
-from reglib.trend._turns.pieces import Pieces, describe, into_gaps, onto_jumps, split_bends
-from reglib.trend._turns.search import FEW, Ladder, spaced
-from reglib.trend._turns.seasons import loosened, season_errors, without_season
-
-__all__ = ["Found", "Pieces", "find", "problem"]
+from reglib.trend._turning.intervals import Pieces, describe, into_gaps, onto_jumps, split_bends
+from reglib.trend._turning.kernels import Problem, fit
+from reglib.trend._turning.noise import STEP, Noise
+from reglib.trend._turning.search import FEW, Ladder, spaced
+from reglib.trend._turning.seasons import loosened, season_errors, without_season
 
 
 class Found(NamedTuple):
