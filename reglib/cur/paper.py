@@ -1,9 +1,11 @@
-"""Algorithms 1 and 2 of Ida et al. (2020) in plain NumPy, to be read beside the paper.
+"""The four methods that Ida et al. (2020) compare, in plain NumPy, to be read beside the paper.
 
-X has columns of unit norm, and the comments give the paper's line numbers. The code is slow, and
-checks nothing. `reglib.cur.column_path` takes the same steps with compiled kernels.
+X has columns of unit norm, G is XᵀX, and the comments give the paper's line numbers. Every update
+and every score costs O(p²), as in the paper's §2.2, and this is the code that Table 1's plain times
+measure. It checks nothing. `reglib.cur.column_path` takes the same steps with compiled kernels.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -11,35 +13,64 @@ from numpy.linalg import norm
 
 from reglib._core.checks import Array
 
-__all__ = ["algorithm_1", "algorithm_2", "update", "z"]
+__all__ = [
+    "algorithm_1",
+    "algorithm_2",
+    "lambda_max",
+    "origin",
+    "scores",
+    "strong_rule",
+    "update",
+    "z",
+]
 
 
-def z(X: Array, W: Array, i: int) -> Array:
+def z(X: Array, W: Array, i: int, G: Array | None = None) -> Array:
     """Equation (4): how column i correlates with what the other columns leave unexplained."""
-    others = X @ W - np.outer(X[:, i], W[i])
-    return X[:, i] @ (X - others)
+    G_i = X[:, i] @ X if G is None else G[i]
+    return G_i - G_i @ W + G_i[i] * W[i]
 
 
-def update(X: Array, W: Array, i: int, lam: float) -> None:
+def update(X: Array, W: Array, i: int, lam: float, G: Array | None = None) -> None:
     """Equation (2): set row i of W to its best value, given the other rows."""
-    z_i = z(X, W, i)
-    K_i = norm(z_i)  # the score of Lemma 1
+    z_i = z(X, W, i, G)
+    K_i = norm(z_i)
     W[i] = (1 - lam / K_i) * z_i if K_i > lam else 0
 
 
+def scores(X: Array, W: Array, G: Array | None = None) -> Array:
+    """Lemma 1: every row's score K_i = ‖z_i‖. The update makes row i zero if K_i ≤ λ."""
+    return np.array([norm(z(X, W, i, G)) for i in range(len(W))])
+
+
+def lambda_max(X: Array) -> float:
+    """The smallest λ at which W = 0 is optimal: the largest score at W = 0, where z_i is G_i."""
+    return float(max(norm(G_i) for G_i in X.T @ X))
+
+
 def algorithm_1(
-    X: Array, lam: float, W: Array | None = None, A: Sequence[int] | None = None, tol: float = 1e-5
+    X: Array,
+    lam: float,
+    W: Array | None = None,
+    A: Sequence[int] | None = None,
+    tol: float = 1e-5,
+    G: Array | None = None,
 ) -> tuple[Array, int]:
     """Coordinate descent over the rows A (all), from W (zero). Returns W and the updates made."""
     p = X.shape[1]
+    G = X.T @ X if G is None else G
     A = range(p) if A is None else A  # 1
-    W, updates = np.zeros((p, p)) if W is None else W.copy(), 0
+    W = np.zeros((p, p)) if W is None else W.copy()
+
+    updates = 0
     while True:  # 2
-        W_old = W.copy()
+        delta = 0.0  # how far this sweep has moved W
         for i in A:  # 3
-            update(X, W, i, lam)  # 4
-        updates += len(A)
-        if norm(W - W_old) <= tol * norm(W):  # 5
+            before = W[i].copy()
+            update(X, W, i, lam, G)  # 4
+            updates += 1
+            delta = np.hypot(delta, norm(W[i] - before))
+        if delta <= tol * norm(W):  # 5
             return W, updates
 
 
@@ -49,21 +80,32 @@ def algorithm_2(
     tol: float = 1e-5,
     use_M: bool = True,
     watch: Callable[[int, float, float, Array], object] | None = None,
+    tally: Counter[str] | None = None,
 ) -> Iterator[tuple[Array, int]]:
     """Fast deterministic CUR. Yields W and the updates made, at each λ of a falling sequence.
 
-    ``watch(i, lower, upper, W)`` is called as each row comes up at line 20.
+    ``watch(i, lower, upper, W)`` is called as each row comes up at line 20, and
+    ``tally["scores"]`` counts the scores of line 17.
     """
-    A = range(X.shape[1])  # 1
-    W, G = np.zeros((len(A), len(A))), X.T @ X
-    G_norm = norm(G, axis=1)  # 2-3
-    K_lower = G_norm.copy()  # (6) is exact at W = 0
+    tally = Counter() if tally is None else tally
+    p = X.shape[1]
+    A = range(p)  # 1
+    W = np.zeros((p, p))
+    G = X.T @ X
+    G_norm = np.array([norm(G[i]) for i in A])  # 2-3
+    K_lower = G_norm.copy()  # equation (6) is exact at W = 0
+
     for lam in lams:  # 4
+        # First converge on the set M, the rows whose lower bound says that they are nonzero.
         M = [i for i in A if K_lower[i] > lam] if use_M else []  # 5-9
-        W, updates = algorithm_1(X, lam, W, M, tol)  # 10-13
+        W, updates = algorithm_1(X, lam, W, M, tol, G)  # 10-13
+
+        # Then sweep all rows, but skip those whose upper bound says that they are zero.
         while True:  # 14
-            W_tilde, delta = W.copy(), 0.0  # 15
-            K_tilde = [norm(z(X, W, i)) for i in A]  # 16-17
+            W_tilde = W.copy()  # 15
+            K_tilde = scores(X, W, G)  # 16-17
+            tally["scores"] += p
+            delta = 0.0
             for i in A:  # 18
                 # Row i has not moved yet in this sweep, so its ‖ΔW_i‖ is 0 in (7) and (10).
                 K_upper = K_tilde[i] + delta * G_norm[i]  # 19, equation (7)
@@ -73,9 +115,62 @@ def algorithm_2(
                 if K_upper <= lam:  # 20
                     W[i] = 0  # 21
                 else:  # 22
-                    update(X, W, i, lam)  # 23
+                    update(X, W, i, lam, G)  # 23
                     updates += 1
                 delta = np.hypot(delta, norm(W[i] - W_tilde[i]))  # 24, equation (8)
             if delta <= tol * norm(W):  # 25
                 break
         yield W.copy(), updates
+
+
+def origin(
+    X: Array, lams: Iterable[float], tol: float = 1e-5, warm_start: bool = True
+) -> Iterator[tuple[Array, int]]:
+    """The baseline "origin": Algorithm 1 at each λ, from the last λ's W if `warm_start`."""
+    G = X.T @ X
+    W = None
+    for lam in lams:
+        W, updates = algorithm_1(X, lam, W if warm_start else None, None, tol, G)
+        yield W, updates
+
+
+def strong_rule(
+    X: Array,
+    lams: Iterable[float],
+    tol: float = 1e-5,
+    warm_start: bool = True,
+    tally: Counter[str] | None = None,
+) -> Iterator[tuple[Array, int]]:
+    """The baseline "SSR+WS", or "SSR" without `warm_start`. Yields what `algorithm_2` yields.
+
+    The sequential strong rule (Tibshirani et al., 2012) guesses that a score moves no faster than
+    λ does. So it leaves out each row whose score at the last λ was under 2λ − λ_last. The guess can
+    be wrong, which the KKT check finds out. ``tally["scores"]`` counts that check's scores.
+    """
+    tally = Counter() if tally is None else tally
+    p = X.shape[1]
+    W = np.zeros((p, p))
+    G = X.T @ X
+    K = np.array([norm(G_i) for G_i in G])  # the scores at W = 0
+    lam_last = K.max()
+
+    for lam in lams:
+        A = [i for i in range(p) if K[i] >= 2 * lam - lam_last or W[i].any()]
+        if not warm_start:
+            W = np.zeros((p, p))
+
+        updates = 0
+        while True:
+            W, more = algorithm_1(X, lam, W, A, tol, G)
+            updates += more
+
+            # The KKT check: a row that was left out must have a score of at most λ.
+            K = scores(X, W, G)
+            tally["scores"] += p
+            missed = {i for i in range(p) if K[i] > lam}.difference(A)
+            if not missed:
+                break
+            A = sorted(missed.union(A))
+
+        lam_last = lam
+        yield W, updates

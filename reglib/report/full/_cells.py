@@ -58,23 +58,35 @@ class Protocol:
         Whether Algorithm 2 settles its set M first, as printed.
     max_sweeps
         A cap on the sweeps at one λ. The paper mentions none.
+    plain
+        Whether to run `reglib.cur.paper`, in which every update and every score costs O(p²), in
+        place of reglib's kernel. The iterates are the same.
     """
 
     decades: float = 3
     warm_start: bool = True
     use_m: bool = True
     max_sweeps: int | None = None
+    plain: bool = False
 
     def __post_init__(self) -> None:
         checks.number(self.decades, "decades", positive=True)
         if self.max_sweeps is not None:
             checks.integer(self.max_sweeps, "max_sweeps", 1)
+            if self.plain:
+                raise ValueError("The plain code has no cap on the sweeps. Leave one out.")
 
     @property
     def name(self) -> str:
         """What a record calls it, such as ``3-decades-warm``."""
-        name = f"{self.decades:g}-decades-{'warm' if self.warm_start else 'cold'}"
-        return name + "-no-m" * (not self.use_m) + f"-cap-{self.max_sweeps}" * bool(self.max_sweeps)
+        parts = [f"{self.decades:g}-decades", "warm" if self.warm_start else "cold"]
+        if not self.use_m:
+            parts.append("no-m")
+        if self.max_sweeps:
+            parts.append(f"cap-{self.max_sweeps}")
+        if self.plain:
+            parts.append("plain")
+        return "-".join(parts)
 
 
 INFERRED = Protocol()
@@ -92,6 +104,16 @@ def cells(genes: str = "gordon") -> list[Cell]:
     return [Cell(data, method, n_columns) for data, n_columns in problems for method in METHODS]
 
 
+def suits_plain_code(cell: Cell) -> bool:
+    """Whether `cell` is one of the paper's methods, on a problem that takes only minutes."""
+    if cell.method == "newton":
+        return False
+    if cell.n_columns:
+        return cell.n_columns <= 1000
+    return cell.data not in ("colon-cancer", "bioresponse")
+
+
 @functools.lru_cache(maxsize=2)
-def _matrix(data: str) -> Array:
+def load(data: str) -> Array:
+    """The matrix of a data set, kept for its next cell."""
     return LOADERS[data]().X

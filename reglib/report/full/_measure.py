@@ -3,8 +3,10 @@
 import functools
 import io
 import json
+import os
 import sys
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
@@ -14,12 +16,13 @@ import numpy as np
 from reglib import cur
 from reglib._core.checks import Array, Indices
 from reglib._core.threads import limit_blas_threads
+from reglib.cur import paper
 from reglib.cur._descent import Descent
 from reglib.cur._matrix import distinct, prepare, representatives
 from reglib.cur._path import newton_path, shares
 from reglib.cur._referee import Referee
-from reglib.report import _jobs
-from reglib.report._jobs import INFERRED, Cell, Protocol
+from reglib.report.full import _cells
+from reglib.report.full._cells import INFERRED, Cell, Protocol
 from reglib.report.records import record_text
 
 #: Processor time, so that a pause or a busy machine is not counted. Windows' ticks too coarsely.
@@ -50,8 +53,13 @@ def job(
     that a worker needs no disk in common with the client. A finished cell has no checkpoint.
     """
     run = _Run(cell, protocol, checkpoint)
-    row = run.advance(budget, stretch)
-    return record_text([row]), None if row["finished"] else run.checkpoint()
+    row = run.advance(budget, np.inf if protocol.plain else stretch)
+    if row["finished"]:
+        row["repeats"] = [row["seconds"]]
+        row["load"] = [round(os.getloadavg()[0], 1)] if hasattr(os, "getloadavg") else []
+    if row["finished"] or protocol.plain:
+        return record_text([row]), None
+    return record_text([row]), run.checkpoint()
 
 
 class _Run:
@@ -59,15 +67,17 @@ class _Run:
 
     @limit_blas_threads(every=True)
     def __init__(self, cell: Cell, protocol: Protocol, checkpoint: bytes | None) -> None:
-        X, self.wanted = _jobs._matrix(cell.data), np.inf
+        X, self.wanted = _cells.load(cell.data), np.inf
         if cell.n_columns:
             sample = np.random.default_rng(0).permutation(X.shape[1])[: cell.n_columns]
             X, self.wanted = X[:, np.sort(sample)], max(cell.n_columns // 100, 1)
-        _compile(cell.method)
+        self.protocol = protocol
+        if not protocol.plain:
+            _compile(cell.method)
         start = _clock()
         self.X = prepare(X, True, True)
         self.descent = None
-        if cell.method != "newton":
+        if cell.method != "newton" and not protocol.plain:
             self.descent = Descent(
                 self.X,
                 cell.method,
@@ -86,6 +96,10 @@ class _Run:
         }
         self.referee, self.first = Referee(self.X), representatives(self.X)
         self.lams = self.referee.lambda_max() * shares(protocol.decades)
+        if protocol.plain:
+            self.lams = paper.lambda_max(self.X) * shares(protocol.decades)
+            self.row["n_scores"] = 0
+            self.row["path"]["n_scores"] = []
         self.mid_lam = False
         if checkpoint is not None:
             self._restore(np.load(io.BytesIO(checkpoint)))
@@ -96,6 +110,8 @@ class _Run:
         row = self.row
         until = min(row["seconds"] + stretch, np.inf if budget is None else budget)
         steps = self._newton() if self.descent is None else self._sweeps(self.descent)
+        if self.protocol.plain:
+            steps = self._plain()
         while not row["finished"] and row["seconds"] < until:
             if (solved := next(steps)) is not None:
                 self._note(*solved)
@@ -124,6 +140,24 @@ class _Run:
             self.row["seconds"] += _clock() - start
             W = descent.W
             yield None if self.mid_lam else (*W.nonzero_rows(), W.n_updates, descent.converged)
+
+    def _plain(self) -> Iterator[tuple[Indices, Array, int, bool]]:
+        method = self.row["method"]
+        tally: Counter[str] = Counter()
+        if method == "origin":
+            path = paper.origin(self.X, self.lams, warm_start=self.protocol.warm_start)
+        elif method == "ida":
+            path = paper.algorithm_2(self.X, self.lams, use_M=self.protocol.use_m, tally=tally)
+        else:
+            path = paper.strong_rule(self.X, self.lams, warm_start=method == "ssr_ws", tally=tally)
+        start = _clock()
+        for W, n_updates in path:
+            self.row["seconds"] += _clock() - start
+            self.row["path"]["n_scores"].append(tally["scores"] - self.row["n_scores"])
+            self.row["n_scores"] = tally["scores"]
+            columns = np.flatnonzero(W.any(axis=1))
+            yield columns, W[columns], n_updates, True
+            start = _clock()
 
     def _newton(self) -> Iterator[tuple[Indices, Array, int, bool]]:
         """Newton's method needs no stored state: it solves the last λ again, off the clock."""

@@ -9,7 +9,8 @@ from distributed import LocalCluster
 
 from reglib import cur, datasets
 from reglib.cur import paper
-from reglib.report import _jobs, _measure, full
+from reglib.report import full
+from reglib.report.full import _cells, _measure, _run
 
 X = np.random.default_rng(0).normal(size=(30, 12))
 
@@ -21,7 +22,7 @@ def small_data(monkeypatch):
             raise datasets.DataUnavailable(f"{data} is not in the cache")
         return X
 
-    monkeypatch.setattr(_jobs, "_matrix", matrix)
+    monkeypatch.setattr(_cells, "load", matrix)
 
 
 def run(folder, *arguments):
@@ -31,7 +32,7 @@ def run(folder, *arguments):
 def test_cells_are_recorded_and_missing_data_is_named(tmp_path, capsys):
     assert run(tmp_path) == 0
     rows = full.results(tmp_path)
-    assert [cell.method for cell in rows] == list(_jobs.METHODS)
+    assert [cell.method for cell in rows] == list(_cells.METHODS)
     expected = cur.column_path(X, center=True, decades=3).objectives[-1]
     assert [row["objective"] for row in rows.values()] == pytest.approx([expected] * 5)
     assert capsys.readouterr().out.count("Skipped qsar-tid-52") == 1
@@ -57,10 +58,10 @@ def ticks(monkeypatch):
 @pytest.mark.parametrize("shape", [(30, 12), (5, 12)])
 def test_a_cell_resumes_at_the_sweep_where_it_stopped(tmp_path, monkeypatch, ticks, method, shape):
     matrix = X[: shape[0]]
-    monkeypatch.setattr(_jobs, "_matrix", lambda data: matrix)
+    monkeypatch.setattr(_cells, "load", lambda data: matrix)
     cell, protocol = full.Cell("madelon", method), full.Protocol(decades=0.3)
     whole = full.measure(cell, protocol=protocol)
-    monkeypatch.setattr(full, "STRETCH", whole["seconds"] // 7)
+    monkeypatch.setattr(_run, "STRETCH", whole["seconds"] // 7)
     full.run([cell], whole["seconds"] // 2, tmp_path, None, protocol)
     assert 0 < full.results(tmp_path, protocol)[cell]["n_lams"] < whole["n_lams"]
     full.run([cell], 1e9, tmp_path, None, protocol)
@@ -126,7 +127,7 @@ def test_an_interrupted_run_resumes(tmp_path, monkeypatch, capsys):
         return _measure.job(cell, *arguments)
 
     with monkeypatch.context() as patch:
-        patch.setattr(full, "job", job)
+        patch.setattr(_run, "job", job)
         assert run(tmp_path, "--only", "madelon") == 130
     assert len(list(tmp_path.iterdir())) == 3
     assert run(tmp_path, "--only", "madelon") == 0
@@ -137,7 +138,7 @@ def test_cells_resume_on_a_dask_cluster(tmp_path, monkeypatch, ticks):
     options = {"n_workers": 1, "threads_per_worker": 1, "processes": False}
     loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     whole = {cell: full.measure(cell) for cell in full.cells() if cell.data == "madelon"}
-    monkeypatch.setattr(full, "STRETCH", 10)
+    monkeypatch.setattr(_run, "STRETCH", 10)
     run(tmp_path, "--only", "madelon", "--budget", "5")
     with LocalCluster(**options, **loopback) as cluster:
         remote = ("--scheduler", cluster.scheduler_address, "--budget", "1e9")
@@ -154,12 +155,12 @@ def test_bad_arguments_exit_with_2(tmp_path, arguments):
 
 
 def test_origin_makes_table_2s_updates(monkeypatch):
-    monkeypatch.setattr(_jobs, "_matrix", lambda name: _jobs.LOADERS[name]().X)
+    monkeypatch.setattr(_cells, "load", lambda name: _cells.LOADERS[name]().X)
     row = full.measure(full.Cell("madelon", "origin"))
     assert row["n_updates"] == pytest.approx(1.847e6, rel=0.01)
 
 
 @pytest.mark.parametrize(("data", "printed"), [("madelon", 939.0), ("colon-cancer", 1.336)])
 def test_table_3_is_the_residual_on_three_decades(monkeypatch, data, printed):
-    monkeypatch.setattr(_jobs, "_matrix", lambda name: _jobs.LOADERS[name]().X)
+    monkeypatch.setattr(_cells, "load", lambda name: _cells.LOADERS[name]().X)
     assert float(f"{full.measure(full.Cell(data, 'newton'))['residual']:.4g}") == printed

@@ -1,0 +1,88 @@
+"""Read the records of the cells, and put them in words."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from reglib.report.full._cells import GENES, Cell, Protocol, cells
+from reglib.report.records import RESULTS, recorded
+
+Row = dict[str, Any]
+FOLDER = RESULTS / "cur_full"
+#: Where a record of format 1 is put when a newer one takes its place.
+FORMAT_1 = "format-1"
+#: What made every record of format 1.
+FIRST_PROTOCOL = Protocol(decades=4, warm_start=False)
+
+
+def results(folder: Path = FOLDER, protocol: Protocol | None = None) -> dict[Cell, Row]:
+    """The recorded cells: what `measure` returned, with ``hardware``, ``commit`` and ``date``.
+
+    Given a `protocol`, only the records that it made. Otherwise those that lie in `folder` itself,
+    where each row's ``protocol`` says what made it. A record of format 1 has no ``path``.
+
+    A finished cell may also list ``repeats``, the seconds of each of its runs, and ``load``, the
+    machine's load average as each ended. Above 1, other programs were running too.
+    """
+    folder = Path(folder)
+    places = [folder]
+    if protocol is not None:
+        places = [folder / FORMAT_1, folder, folder / protocol.name]  # the last one wins
+
+    found = {}
+    every_cell = dict.fromkeys(cell for genes in GENES for cell in cells(genes))
+    for cell in every_cell:
+        for place in places:
+            row = read(place / f"{cell.name}.json")
+            if row and (protocol is None or row["protocol"] == protocol.name):
+                found[cell] = row
+    return found
+
+
+def read(file: Path) -> Row | None:
+    """The row that `file` records, with where it was measured. None if there is no such file."""
+    if not file.exists():
+        return None
+    content = recorded(file.stem, folder=file.parent)
+    source = {key: content.get(key) for key in ("hardware", "blas", "commit", "date")}
+    return {"protocol": FIRST_PROTOCOL.name} | content["rows"][0] | source
+
+
+def machine(record: Mapping[str, Any]) -> str:
+    """The kind of machine that made a record. Times compare only within one kind."""
+    return f"{record['hardware']}, {record.get('blas')}"
+
+
+def common(rows: Mapping[str, Row]) -> dict[str, Row]:
+    """Each of `rows`, cut back to the values of λ that they all reached, so that they compare.
+
+    The cut rows hold ``n_lams``, ``seconds``, ``n_updates``, the last ``objective``, and
+    ``finished``, which is true only if none was cut short.
+    """
+    if len({row["protocol"] for row in rows.values()}) > 1:
+        raise ValueError("These rows come from different protocols. Pass one to results().")
+    n_lams = min(row["n_lams"] for row in rows.values())
+    finished = all(row["finished"] for row in rows.values())
+
+    cut = {}
+    for name, row in rows.items():
+        path = row["path"]
+        cut[name] = {
+            "n_lams": n_lams,
+            "finished": finished,
+            "seconds": sum(path["seconds"][:n_lams]),
+            "n_updates": sum(path["n_updates"][:n_lams]),
+            "objective": path["objective"][n_lams - 1] if n_lams else None,
+        }
+    return cut
+
+
+def progress(row: Row) -> str:
+    """A measured cell in a few words: its time, or how far it got within its budget."""
+    seconds = row["seconds"]
+    if not row["finished"]:
+        spent = min(row["budget"], float(f"{seconds:.3g}"))
+        return f"over {spent:g} s ({row['n_lams']} λ, {row['n_selected']} columns)"
+
+    time = f"{seconds:.3g} s" if seconds < 999 else f"{seconds:.0f} s"
+    return time if row["converged"] else f"{time}, not converged"

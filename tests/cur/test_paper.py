@@ -1,0 +1,71 @@
+"""The plain code is what Table 1 times, so it must take the very steps of the kernels."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+from numpy.linalg import norm
+
+from reglib import cur
+from reglib.cur import paper
+
+# The kernel has one form for tall matrices and another for wide ones.
+SHAPES = [(40, 30), (9, 40)]
+METHODS = {
+    "origin": lambda X, lams, tally: paper.origin(X, lams),
+    "ssr": lambda X, lams, tally: paper.strong_rule(X, lams, warm_start=False, tally=tally),
+    "ssr_ws": lambda X, lams, tally: paper.strong_rule(X, lams, tally=tally),
+    "ida": lambda X, lams, tally: paper.algorithm_2(X, lams, tally=tally),
+}
+
+
+def problem(shape, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(shape[0], 3)) @ rng.normal(size=(3, shape[1])) + rng.normal(size=shape)
+    X /= norm(X, axis=0)
+    return X, paper.lambda_max(X) * np.geomspace(0.95, 0.3, 12)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_plain_code_has_the_kernels_counts_and_iterates(shape, method):
+    X, lams = problem(shape)
+    kernel = cur.column_path(X, lams, method=method)
+    plain = list(METHODS[method](X, lams, Counter()))
+    assert [updates for _, updates in plain] == kernel.updates.tolist()
+    for q, (W, _) in enumerate(plain):
+        np.testing.assert_allclose(W, kernel.weights(q), atol=1e-11)
+
+
+def test_z_is_equation_4_with_or_without_g():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(7, 5))
+    W = rng.normal(size=(5, 5))
+    others = sum(np.outer(X[:, j], W[j]) for j in range(5) if j != 2)
+    printed = X[:, 2] @ (X - others)
+    np.testing.assert_allclose(paper.z(X, W, 2), printed)
+    np.testing.assert_allclose(paper.z(X, W, 2, X.T @ X), printed)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_evaluation_of_z_is_counted_as_an_update_or_a_score(monkeypatch, method):
+    calls = Counter()
+    z = paper.z
+
+    def counted_z(*arguments):
+        calls["z"] += 1
+        return z(*arguments)
+
+    monkeypatch.setattr(paper, "z", counted_z)
+    tally = Counter()
+    updates = sum(count for _, count in METHODS[method](*problem((40, 30)), tally))
+    assert calls["z"] == updates + tally["scores"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_lambda_max_is_where_the_first_row_enters(method):
+    X, _ = problem((40, 30))
+    lams = paper.lambda_max(X) * np.array([1, 1 - 1e-9])
+    (at, _), (below, _) = METHODS[method](X, lams, Counter())
+    assert not at.any()
+    assert below.any()
