@@ -9,7 +9,7 @@ import functools
 import os
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,33 +23,59 @@ from reglib._core import checks, interrupt
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# A library's thread count belongs to the process. The first to hold it notes the count, and the
-# last to let go restores it.
+#: No machine has more cores to leave free, so a lower ``n_jobs`` is a mistake.
+LEAST_N_JOBS = -1024
+
+# Solves may overlap. The first to limit a pool of threads notes its size, and the last to let go
+# restores it.
 _lock = threading.Lock()
-_holders: Counter[Any] = Counter()
-_counts: dict[Any, int] = {}
+_holders: Counter[Hashable] = Counter()
+_sizes: dict[Hashable, int] = {}
 
 
 @contextlib.contextmanager
 def limit_blas_threads(*, every: bool = False) -> Iterator[None]:
     """Hold numpy's own copy of BLAS, or `every` one, to one thread. Also a decorator."""
-    held = []
+    with contextlib.ExitStack() as stack:
+        for library in _libraries():
+            if every or _is_numpys(library.filepath):
+                stack.enter_context(_one_thread(library))
+        yield
+
+
+@contextlib.contextmanager
+def _one_thread(library: Any) -> Iterator[None]:
+    pool = _pool(library)
     try:
         with _lock:
-            for library in _libraries():
-                if every or _is_numpys(Path(library.filepath)):
-                    if not _holders[library]:
-                        _counts[library] = library.num_threads
-                    _holders[library] += 1
-                    held.append(library)
-                    library.set_num_threads(1)
+            _holders[pool] += 1
+            if (size := library.num_threads) != 1:
+                _sizes[pool] = size
+                _resize(library, 1)
         yield
     finally:
         with _lock:
-            for library in held:
-                _holders[library] -= 1
-                if not _holders[library]:
-                    library.set_num_threads(_counts[library])
+            _holders[pool] -= 1
+            if not _holders[pool]:
+                del _holders[pool]
+                size = _sizes.pop(pool, 1)
+                if size != 1 and library.num_threads == 1:  # unless the user has set another since
+                    _resize(library, size)
+
+
+def _pool(library: Any) -> Hashable:
+    """What a limit applies to: with OpenMP or MKL the calling thread, and else the process."""
+    if library.internal_api == "mkl" or getattr(library, "threading_layer", None) == "openmp":
+        return library, threading.get_ident()
+    return library
+
+
+def _resize(library: Any, size: int) -> None:
+    library.set_num_threads(size)
+    # From threadpoolctl 3.8 on, the thread that sets OpenBLAS's size owns it until it lets go, and
+    # the calls of all others do nothing.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 def parallel_map(
@@ -57,32 +83,47 @@ def parallel_map(
 ) -> list[Outcome]:
     """`function` of each item, in order, on `n_jobs` threads that each get one BLAS thread.
 
-    As in scikit-learn, None is 1, −1 is every core, and −2 is all but one. An error or Ctrl-C stops
-    the other threads as soon as they leave the kernel that they are in.
+    An error or Ctrl-C stops the other threads as soon as they leave the kernel that they are in.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    n_jobs = 1 if n_jobs is None else checks.integer(n_jobs, "n_jobs", -1024)
-    if n_jobs == 0:
-        raise ValueError("n_jobs is 0. Pass a number of threads, or -1 for every core.")
-    n_jobs = n_jobs if n_jobs > 0 else (cores or 1) + 1 + n_jobs
-    if n_jobs <= 1:
+    n_threads = count_threads(n_jobs)
+    if n_threads == 1:
         return [function(item) for item in items]
+
     busy: set[int] = set()
-
-    def job(item: Item) -> Outcome:
-        busy.add(thread := threading.get_ident())
-        try:
-            return function(item)
-        finally:
-            busy.discard(thread)
-
-    with limit_blas_threads(every=True), ThreadPoolExecutor(n_jobs) as pool:
+    job = functools.partial(_run_job, function, busy)
+    with limit_blas_threads(every=True), ThreadPoolExecutor(n_threads) as pool:
         try:
             return list(pool.map(job, items))
         except BaseException:
             pool.shutdown(wait=False, cancel_futures=True)
             interrupt.stop_threads(list(busy))
             raise
+
+
+def _run_job(function: Callable[[Item], Outcome], busy: set[int], item: Item) -> Outcome:
+    """Call `function`, with this thread listed in `busy` meanwhile."""
+    thread = threading.get_ident()
+    busy.add(thread)
+    try:
+        with limit_blas_threads(every=True):  # again, for a BLAS with a pool for each thread
+            return function(item)
+    finally:
+        busy.discard(thread)
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """The threads that `n_jobs` asks for. As in scikit-learn, −1 is every core, −2 all but one."""
+    if n_jobs is None:
+        return 1
+
+    n_jobs = checks.integer(n_jobs, "n_jobs", LEAST_N_JOBS)
+    if n_jobs == 0:
+        raise ValueError("n_jobs is 0. Pass a number of threads, or -1 for every core.")
+    if n_jobs > 0:
+        return n_jobs
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max((cores or 1) + 1 + n_jobs, 1)
 
 
 def can_limit_blas() -> bool:
@@ -95,10 +136,12 @@ def describe_blas() -> str:
     """The BLAS libraries in use, for a record of timings."""
     if not can_limit_blas():
         return "a BLAS on which thread limits were not enforced"
-    found = (library.info() for library in _libraries())
-    return ", ".join(
-        sorted({f"{i['internal_api']} {i.get('architecture', '')}".strip() for i in found})
-    )
+
+    names = set()
+    for library in _libraries():
+        architecture = getattr(library, "architecture", "")
+        names.add(f"{library.internal_api} {architecture}".strip())
+    return ", ".join(sorted(names))
 
 
 @functools.cache
@@ -106,6 +149,8 @@ def _libraries() -> list[Any]:
     return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def _is_numpys(file: Path) -> bool:
+@functools.cache
+def _is_numpys(file: str) -> bool:
     """Wheels keep it in numpy.libs, or on macOS in numpy/.dylibs."""
-    return file.parent.name == "numpy.libs" or file.parent.parts[-2:] == ("numpy", ".dylibs")
+    folder = Path(file).parent
+    return folder.name == "numpy.libs" or folder.parts[-2:] == ("numpy", ".dylibs")
