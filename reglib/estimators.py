@@ -18,6 +18,7 @@ from reglib.path._problem import by_label, labels
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.feature_selection import SelectorMixin
+    from sklearn.utils.metadata_routing import get_routing_for_object
     from sklearn.utils.multiclass import check_classification_targets, type_of_target
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
@@ -99,6 +100,15 @@ class _PathCV(_TakesSparse):
         self.intercept, self.standardize = intercept, standardize
         self.folds, self.cv, self.measure = folds, cv, measure
         self.seed, self.tol, self.n_jobs = seed, tol, n_jobs
+
+    def get_metadata_routing(self) -> Any:
+        """Ask for `groups` if the splitter does, unless ``set_fit_request`` says otherwise."""
+        request = super().get_metadata_routing()
+        if request.fit.requests.get("groups") is None:
+            splitter = get_routing_for_object(self.folds if self.cv is None else self.cv)
+            wanted = splitter.split.requests.get("groups") or False
+            request.fit.add_request(param="groups", alias=wanted)
+        return request
 
     def _fit(self, X: Any, y: Any, weights: Any, groups: Any, loss: str) -> None:
         options, rows, columns = self.get_params(deep=False), labels(X, 0), labels(X, 1)

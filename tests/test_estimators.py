@@ -3,9 +3,11 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import config_context
 from sklearn.base import clone
-from sklearn.model_selection import GroupKFold
+from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, cross_validate
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from reglib import DoubtWarning, cur, datasets, path
@@ -82,3 +84,63 @@ def test_a_pickle_without_the_later_parameters_refits():
     np.testing.assert_array_equal(
         clone(pickle.loads(pickle.dumps(model))).fit(FRAME, Y).coef_, model.coef_
     )
+
+
+GROUPS = np.arange(80) // 7
+
+
+@pytest.fixture
+def routing():
+    with config_context(enable_metadata_routing=True):
+        yield
+
+
+def first_outer_fold(model, y, **metadata):
+    """`model` as a grouped outer loop fits it, and the rows that it was given."""
+    found = cross_validate(
+        model,
+        FRAME,
+        y,
+        cv=GroupKFold(2),
+        params={"groups": GROUPS, **metadata},
+        return_estimator=True,
+        return_indices=True,
+        error_score="raise",
+    )
+    return found["estimator"][0], found["indices"]["train"][0]
+
+
+@pytest.mark.parametrize("name", ["cv", "folds"])
+@pytest.mark.parametrize(("estimator", "y"), [(PathRegressorCV, Y), (PathClassifierCV, Y > 0)])
+def test_routing_gives_a_nested_splitter_its_groups(routing, estimator, y, name):
+    found, train = first_outer_fold(estimator(**{name: GroupKFold(3)}), y)
+    pairs = list(GroupKFold(3).split(train, groups=GROUPS[train]))
+    expected = estimator(cv=pairs).fit(FRAME.iloc[train], y.iloc[train])
+    np.testing.assert_array_equal(found.cv_.errors, expected.cv_.errors)
+
+
+@pytest.mark.parametrize(
+    ("model", "metadata", "inner_groups"),
+    [
+        (lambda: PathRegressorCV(cv=3), {}, None),
+        (lambda: PathRegressorCV(cv=KFold(3)), {}, None),
+        (lambda: PathRegressorCV(cv=3).set_fit_request(groups=True), {}, GROUPS),
+        (
+            lambda: PathRegressorCV(cv=GroupKFold(3).set_split_request(groups="sites")),
+            {"sites": np.arange(80) % 5},
+            np.arange(80) % 5,
+        ),
+    ],
+)
+def test_groups_are_routed_only_as_requested(routing, model, metadata, inner_groups):
+    found, train = first_outer_fold(model(), Y, **metadata)
+    groups = None if inner_groups is None else inner_groups[train]
+    expected = model().fit(FRAME.iloc[train], Y.iloc[train], groups=groups)
+    np.testing.assert_array_equal(found.cv_.errors, expected.cv_.errors)
+
+
+def test_groups_are_routed_through_a_pipeline_in_a_search(routing):
+    pipeline = make_pipeline(StandardScaler(), PathRegressorCV(cv=GroupKFold(2)))
+    choices = {"pathregressorcv__penalty": ["l2"]}
+    search = GridSearchCV(pipeline, choices, cv=GroupKFold(2), error_score="raise")
+    assert search.fit(FRAME, Y, groups=GROUPS).best_score_ > 0.1
