@@ -98,16 +98,18 @@ def solve(
         lams = grid(solver, lams)
         checks.fits_in_memory(24.0 * lams.size * problem.l1.size, "This path", "Pass fewer lams.")
         kkt, found = np.empty(lams.size), {}
+        met = np.empty(lams.size, bool)
         order = np.argsort(-lams, kind="stable")
         for q in tqdm(order, unit="λ") if progress else order:
             kkt[q] = solver.solve(lams[q], tol, max_iter)
+            met[q] = kkt[q] <= tol or solver.only_units_hinder(lams[q], tol)
             nonzero = np.flatnonzero(solver.theta != 0)
             found[q] = solver.theta[nonzero], nonzero
     values, columns = zip(*(found[q] for q in range(lams.size)), strict=True)
     parts = np.concatenate(values), np.concatenate(columns), np.cumsum([0, *map(len, values)])
     thetas = sparse.csr_array(parts, shape=(lams.size, problem.l1.size))
-    converged = certified(lams, kkt, tol)
-    fit = partial(fit_at, problem, lams, thetas, kkt, tol, max_iter)
+    converged = certified(lams, kkt, met)
+    fit = partial(fit_at, problem, lams, thetas, kkt, tol, max_iter, converged=met)
     labels = problem.classes, problem.names
     return Path(lams, *problem.to_user(thetas), kkt, solver.n_steps, converged, *labels, fit)
 
@@ -151,9 +153,9 @@ def typical_lam(null: Newton) -> float:
     return float(np.median(lams[lams > 0])) if (lams > 0).any() and null.lam_max else np.inf
 
 
-def certified(lams: Array, kkt: Array, tol: float) -> bool:
-    """Whether every residual meets `tol`. Warns if not."""
-    short = ~(kkt <= tol)
+def certified(lams: Array, kkt: Array, met: np.ndarray) -> bool:
+    """Whether every λ `met` its tolerance. Warns if not."""
+    short = ~met
     if short.any():
         checks.warn_unconverged(
             f"The path stopped short at {short.sum()} of {lams.size} values of λ, from λ = "
@@ -172,16 +174,19 @@ def fit_at(
     tol: float,
     max_iter: int,
     lam: float,
+    converged: np.ndarray | None = None,
 ) -> Fit:
     """The model at `lam`: a point of the path, or solved from the nearest."""
     q = int(np.argmin(np.abs(lams - lam)))
     theta, residual = sparse.csr_array(thetas[[q]]).toarray()[0], float(kkt[q])
+    met = residual <= tol if converged is None else converged[q]
     if lams[q] != lam:
         with np.errstate(all="ignore"):
             solver = Newton(problem)
             solver.restart(theta, lams[q])
             residual, theta = solver.solve(lam, tol, max_iter), solver.theta
-        certified(np.array([lam]), np.array([residual]), tol)
+            met = residual <= tol or solver.only_units_hinder(lam, tol)
+        certified(np.array([lam]), np.array([residual]), np.array([met]))
     coefs, (intercept,) = problem.to_user(theta[None])
     labels = problem.classes, problem.names, problem.name, problem.baseline is not None
-    return Fit(lam, coefs.toarray()[0], float(intercept), residual, bool(residual <= tol), *labels)
+    return Fit(lam, coefs.toarray()[0], float(intercept), residual, bool(met), *labels)

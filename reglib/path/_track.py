@@ -62,6 +62,7 @@ def track(
         start = Newton(problem)
         # Far tighter than a step's error, so that the path shows the method and not its start.
         first = start.solve(lams[0], 1e-10, 500)
+        met = first <= 1e-6 or start.only_units_hinder(lams[0], 1e-6)
         theta, H, columns = start.theta, np.empty((0, 0)), np.empty(0, np.intp)
         for q, lam in enumerate(lams):
             eta = problem.A @ theta
@@ -87,7 +88,7 @@ def track(
         stated = gradients + problem.offsets * gradients[:, :1]
         gaps = np.where(slopes != 0, stated / slopes + lams[:, None], np.nan)[:, 1:]
 
-    converged = certified(lams[:1], np.array([first]), 1e-6) and bool(kkt[-1] < 1)
+    converged = certified(lams[:1], np.array([first]), np.array([met])) and bool(kkt[-1] < 1)
     if not kkt[-1] < 1:
         checks.warn_unconverged(
             f"track lost the path, to a KKT residual of {kkt[-1]:.1e} λ. Pass a smaller step."

@@ -96,7 +96,8 @@ def cross_validate(
             whole, *parts = parallel_map(job, [None, *splits], n_jobs)
         # Not the path itself, which holds a copy of X.
         points = whole.sparse_coefs, whole.intercepts, whole.kkt
-        stretches.append((lams, whole.at(lams[0]), tol, *points))
+        met = cast(Any, whole._fit).keywords["converged"]
+        stretches.append((lams, whole.at(lams[0]), met, *points))
         errors, converged = zip(*parts, strict=True)
         return np.array(errors), whole.converged and all(converged)
 
@@ -109,10 +110,10 @@ def cross_validate(
         return np.hstack(errors), all(converged)
 
     def model(lam: float) -> Fit:
-        lams, fit, tol, coefs, intercepts, kkt = next(s for s in stretches if lam in s[0])
+        lams, fit, met, coefs, intercepts, kkt = next(s for s in stretches if lam in s[0])
         q = int(np.argmax(lams == lam))
         point = {"coef": coefs[[q]].toarray()[0], "intercept": float(intercepts[q])}
-        return replace(fit, lam=lam, kkt=float(kkt[q]), converged=bool(kkt[q] <= tol), **point)
+        return replace(fit, lam=lam, kkt=float(kkt[q]), converged=bool(met[q]), **point)
 
     lams, errors, converged = search(
         lams,
@@ -142,10 +143,11 @@ def _polished(fit: Fit, start: Newton, tol: float) -> Fit:
         solver = Newton(problem)
         solver.restart(problem.from_user(fit.coef, fit.intercept), lam)
         kkt = solver.solve(lam, aim, 10)
-    if kkt < fit.kkt:
+        met = min(kkt, fit.kkt) <= tol or solver.only_units_hinder(lam, tol)
+    if kkt < fit.kkt or fit.kkt > tol:
         coefs, (intercept,) = problem.to_user(solver.theta[None])
         fit = replace(fit, coef=coefs.toarray()[0], intercept=float(intercept), kkt=float(kkt))
-    return replace(fit, converged=certified(np.array([lam]), np.array([fit.kkt]), tol))
+    return replace(fit, converged=certified(np.array([lam]), np.array([fit.kkt]), np.array([met])))
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -48,7 +48,8 @@ class _Direct(Model):
             self.sweep(theta, gradient, l1, ridge)
             while not self._slide(theta, gradient, l1, ridge, tol):
                 pass
-            if violation(theta, gradient, 1.0, l1, ridge, np.zeros(theta.size)) <= tol:
+            zeros = np.zeros(theta.size)
+            if violation(theta, gradient, 1.0, l1, ridge, zeros, zeros) <= tol:
                 break
         return theta
 
@@ -163,9 +164,15 @@ def solve_face(H: Array, face: Indices, ridge: Array, right: Array) -> Array:
 
 @jit
 def violation(
-    theta: Array, gradient: Array, lam: float, l1: Array, ridge: Array, offsets: Array
+    theta: Array,
+    gradient: Array,
+    lam: float,
+    l1: Array,
+    ridge: Array,
+    offsets: Array,
+    floors: Array,
 ) -> float:
-    """The largest breach of the optimality conditions. `offsets` undo the centring of X."""
+    """The largest breach above its floor. `offsets` undo the centring of X."""
     worst = 0.0
     for j in range(theta.size):
         slope, bound = (
@@ -175,7 +182,8 @@ def violation(
         breach = abs(slope + np.copysign(bound, theta[j])) if theta[j] else abs(slope) - bound
         if np.isnan(breach):
             return np.inf
-        worst = max(worst, breach)
+        if breach > floors[j]:
+            worst = max(worst, breach)
     return worst
 
 

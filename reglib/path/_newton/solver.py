@@ -31,12 +31,16 @@ class _Point(NamedTuple):
 class Newton:
     """The solver's state. It starts at the null model, in which only free coefficients move."""
 
+    _point: _Point
+    _model: Model | None
+
     def __init__(self, problem: Objective) -> None:
         self.problem, size = problem, problem.A.shape[1]
         self.theta, self.n_steps = np.zeros(size), 0
         self.theta[0] = problem.start
         self._selects = bool(problem.l1.any())
         self._entry = np.inf  # no column outside the working set would enter above this λ
+        self._floors = np.zeros(size)
         self._history: list[tuple[float, Array, Array]] = []
         self._work_on(np.flatnonzero(problem.free))
         slopes, norms = self._point.slopes, np.sqrt(quadratic.squared_norms(problem.A))
@@ -54,7 +58,9 @@ class Newton:
         #: Above this λ the null model is the solution, or for a ridge penalty is close to it.
         self.lam_max = self._top(pull, norms)
         #: About the least breach of the optimality conditions that rounding lets one certify.
-        self.rounding = float((rounding + rounding[0] * np.abs(problem.offsets)).max() / 5)
+        self._floors = (rounding + rounding[0] * np.abs(problem.offsets)) / 5
+        self._set_floors = self._floors[self._set]
+        self.rounding = float(self._floors.max())
         self._floor, self._last = 100 * rounding.max(), self.lam_max
         # The largest gradient of the null model sets the scale where λ cannot.
         largest = float(pull[~problem.free].max(initial=0.0))
@@ -70,8 +76,23 @@ class Newton:
     def residual(self, theta: Array, gradient: Array, lam: float) -> float:
         """The KKT residual relative to λ, or at λ = 0 to the null model's largest gradient."""
         problem = self.problem
-        worst = violation(theta, gradient, lam, problem.l1, 2 * problem.l2, problem.offsets)
+        zeros = np.zeros(theta.size)
+        worst = violation(theta, gradient, lam, problem.l1, 2 * problem.l2, problem.offsets, zeros)
         return worst / (lam or self._fallback)
+
+    def only_units_hinder(self, lam: float, tol: float) -> bool:
+        """Whether all that exceeds `tol` λ is rounding error, and meets `tol` in common units."""
+        problem = self.problem
+        ridge = 2 * problem.l2
+        pulls = lam * (problem.l1 + ridge * np.abs(self.theta))
+        used = self._norms > 0
+        strongest = np.max(pulls[used] / self._norms[used], initial=0.0)
+        norms = self._norms + self._norms[0] * np.abs(problem.offsets)
+        floors = np.minimum(self._floors, tol * strongest * norms)
+        worst = violation(
+            self.theta, self.gradient, lam, problem.l1, ridge, problem.offsets, floors
+        )
+        return worst <= tol * lam
 
     def restart(self, theta: Array, lam: float) -> None:
         """Go on from `theta`, the solution at `lam`."""
@@ -91,6 +112,8 @@ class Newton:
         self._predict(lam, target)
         while True:
             reached = self._descend(lam, target, stop - self.n_steps)
+            if reached and self.rounding > target:
+                self._refine(lam, target, min(stop - self.n_steps, 5))
             self.theta[self._set] = self._point.theta
             self.gradient = self._screen(lam - reach)
             self._entry = _entry(self.gradient, problem.offsets, self._bars)
@@ -106,7 +129,21 @@ class Newton:
         self._last = lam
         if self._entry > lam:
             return self.residual(self.theta, self.gradient, lam)
-        return self._error(self._point, lam) / (lam or self._fallback)
+        return self._whole_error(self._point, lam) / (lam or self._fallback)
+
+    def _refine(self, lam: float, target: float, allowed: int) -> None:
+        """Go on below the floors, which are only bounds, for as long as a step gains."""
+        for _ in range(allowed):
+            point = self._point
+            error = self._whole_error(point, lam)
+            if error <= target:
+                return
+            self._model = None
+            trial = self._evaluate(self._minimise(point.theta, point.gradient, lam, target / 3))
+            self.n_steps += 1
+            if self._whole_error(trial, lam) >= error or self._error(trial, lam) > target:
+                return
+            self._point = trial
 
     def _screen(self, lam: float) -> Array:
         """The whole gradient: exact wherever it could reach `lam`, and elsewhere an estimate.
@@ -163,7 +200,8 @@ class Newton:
         spans = quadratic.spans(A)
         self._blocks = [(rows, np.ascontiguousarray(A[rows])) for rows in spans if spans[1:]]
         self._transposed = A.T
-        self._model: Model | None = None
+        self._set_floors = self._floors[chosen]
+        self._model = None
         self._point = self._evaluate(self.theta[chosen])
 
     def _evaluate(self, theta: Array) -> _Point:
@@ -181,7 +219,13 @@ class Newton:
         return _Point(theta, gradient, eta, slopes)
 
     def _error(self, point: _Point, lam: float) -> float:
-        return violation(point.theta, point.gradient, lam, self._l1, self._ridge, self._offsets)
+        """The largest breach that is not lost in its own column's rounding error."""
+        penalty = self._l1, self._ridge, self._offsets
+        return violation(point.theta, point.gradient, lam, *penalty, self._set_floors)
+
+    def _whole_error(self, point: _Point, lam: float) -> float:
+        penalty = self._l1, self._ridge, self._offsets
+        return violation(point.theta, point.gradient, lam, *penalty, np.zeros(self._set.size))
 
     def _minimise(self, theta: Array, gradient: Array, lam: float, tol: float) -> Array:
         if self._model is None:

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.special import expit
 
-from reglib import datasets, path
+from reglib import ConvergenceWarning, datasets, path
 from reglib.path._newton import Newton
 from reglib.path._problem import Problem
 
@@ -113,3 +113,47 @@ def test_a_badly_scaled_path_is_solved_down_to_rounding(loss, ratio):
     lams = np.geomspace(1e3 * solver.lam_max, 1e6 * solver.rounding, 40)
     found = path.solve(X, y, lams, **options)
     assert path.kkt_residual(X, y, found.coefs, found.intercepts, lams, **options).max() <= 1e-6
+
+
+def one_large_column(loss, unit, seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(80, 100))
+    eta = X @ rng.choice([-0.1, 0.1], 100)
+    responses = {
+        "squared": eta + 0.1 * rng.normal(size=80),
+        "logistic": np.sign(eta + rng.logistic(size=80)),
+        "poisson": rng.poisson(np.exp(eta)),
+    }
+    X[:, 3] *= unit
+    return X, responses[loss]
+
+
+@pytest.mark.parametrize("loss", ["squared", "logistic", "poisson"])
+@pytest.mark.parametrize("penalty", ["l1", "l2", "elastic_net"])
+@pytest.mark.parametrize("unit", [1e10, 1e13])
+def test_rounding_in_a_large_column_holds_back_no_other(loss, penalty, unit):
+    """Such a column is all but unpenalised, so the fit is that with a penalty factor of 0."""
+    X, y = one_large_column(loss, unit, seed=0)
+    options = {"lams": np.geomspace(10, 1e-3, 9), "loss": loss, "penalty": penalty}
+    found = path.solve(X, y, **options)
+
+    units = np.where(np.arange(100) == 3, unit, 1.0)
+    expected = path.solve(X / units, y, penalty_factors=units == 1, tol=1e-8, **options)
+    np.testing.assert_allclose(found.coefs * units, expected.coefs, atol=1e-4)
+    assert found.converged and found.at(1e-3).converged and found.at(2e-3).converged
+    assert found.kkt.max() > 1e-6  # the residual is reported as it is
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_ridge_with_a_large_column_is_cross_validated_quietly(seed):
+    X, y = one_large_column("squared", 1e6, seed)
+    assert path.cross_validate(X, y, loss="squared", penalty="l2", folds=3).converged
+
+
+@pytest.mark.parametrize("unit", [1, 1e8])
+@pytest.mark.parametrize("options", [{"lams": [1e-14]}, {"tol": 1e-18}, {"max_iter": 1}])
+def test_rounding_excuses_nothing_but_units(unit, options):
+    X, y = one_large_column("poisson", unit, seed=0)
+    with pytest.warns(ConvergenceWarning, match="stopped short"):
+        found = path.solve(X, y, loss="poisson", penalty="l2", **{"lams": [0.1]} | options)
+    assert not found.converged and not found.at(found.lams[0]).converged
