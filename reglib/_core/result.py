@@ -3,6 +3,8 @@
 import html
 from typing import TYPE_CHECKING, Any
 
+from reglib._core.console import printable
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 else:
@@ -26,7 +28,7 @@ class Result:
 
     def __repr__(self) -> str:
         facts = ", ".join(f"{label}: {text}" for label, text in self._facts().items())
-        return f"{type(self).__name__}({facts})"
+        return printable(f"{type(self).__name__}({facts})")
 
     def _repr_html_(self) -> str:
         rows = "".join(
