@@ -5,6 +5,7 @@ that the solvers use. An array may share memory with the input, so no caller wri
 """
 
 import contextlib
+import math
 import numbers
 import os
 import sys
@@ -23,6 +24,13 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 #: A matrix as users hold it: an array, nested lists, a DataFrame or a SciPy sparse matrix.
 MatrixLike: TypeAlias = ArrayLike | sparse.sparray | sparse.spmatrix
+
+#: NumPy would make floats of these without a word: complex numbers, times, and text.
+_NOT_REAL_KINDS = "cmMSU"
+#: Bytes that any process can spare, so that small problems do not pay for a look at its limits.
+_TRIVIAL_BYTES = 1e6
+#: Frames that a warning passes over: reglib's own, and those of its decorators.
+_OWN_FILES = (str(Path(__file__).parents[1]) + os.sep, contextlib.__file__)
 
 
 class ConvergenceWarning(UserWarning):
@@ -44,38 +52,52 @@ def warn_doubtful(message: str) -> None:
 
 
 def _warn(message: str, category: type[Warning]) -> None:
-    inside = str(Path(__file__).parents[1]) + os.sep, contextlib.__file__  # a decorator's frame
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(inside):
-        frame, level = frame.f_back, level + 1
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_OWN_FILES):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
 def floats(values: Any, name: str, *, allow_nan: bool = False) -> Array:
     """`values` as finite C-ordered float64. Masked entries and pandas' NA count as NaN."""
     try:
-        if hasattr(values, "isna") and np.asarray(values).dtype == object:
-            values = np.where(np.asarray(values.isna()), np.nan, np.asarray(values))
-        raw = np.asarray(values)
-        if raw.dtype.kind in "cmMSU":
-            raise TypeError(f"found values of type {raw.dtype}")
-        array = np.asarray(raw, dtype=np.float64, order="C")
+        array = _as_float64(values)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must hold real numbers ({error}). Convert or drop the other entries."
         ) from None
-    if isinstance(values, np.ma.MaskedArray):
-        array = np.where(np.ma.getmask(values), np.nan, array)
+
     if not np.isfinite(array).all():
-        bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
-        if bad.any():
-            first = tuple(int(i) for i in np.argwhere(bad)[0])
-            found = "NaN" if np.isnan(array[first]) else "infinity"
-            cure = "Mark missing values with NaN." if allow_nan else "Drop or fill those entries."
-            raise ValueError(f"{name} contains {found}, first at position {list(first)}. {cure}")
+        _refuse_non_finite(array, name, allow_nan)
     if not array.flags.writeable:  # numba would compile every kernel again for a read-only array
         array = array.copy()
     return array
+
+
+def _as_float64(values: Any) -> Array:
+    raw = np.asarray(values)
+    if raw.dtype.kind in _NOT_REAL_KINDS:
+        raise TypeError(f"found values of type {raw.dtype}")
+    if raw.dtype == object and hasattr(values, "isna"):
+        raw = np.where(np.asarray(values.isna()), np.nan, raw)
+
+    array = np.asarray(raw, dtype=np.float64, order="C")
+    if isinstance(values, np.ma.MaskedArray):
+        array = np.where(np.ma.getmask(values), np.nan, array)
+    return array
+
+
+def _refuse_non_finite(array: Array, name: str, allow_nan: bool) -> None:
+    bad = np.isinf(array) if allow_nan else ~np.isfinite(array)
+    if not bad.any():
+        return
+
+    first = np.argwhere(bad)[0].tolist()
+    found = "NaN" if np.isnan(array[tuple(first)]) else "infinity"
+    cure = "Mark missing values with NaN." if allow_nan else "Drop or fill those entries."
+    raise ValueError(f"{name} contains {found}, first at position {first}. {cure}")
 
 
 def vector(values: Any, name: str, *, length: int | None = None, allow_nan: bool = False) -> Array:
@@ -101,15 +123,14 @@ def non_negative(values: Any, name: str, *, length: int | None = None) -> Array:
 
 def matrix(values: Any, name: str, *, keep_sparse: bool = False) -> Any:
     """`values` as a non-empty dense matrix; with `keep_sparse`, sparse input becomes a CSC copy."""
-    if sparse.issparse(values) and keep_sparse and values.ndim == 2:
-        array = sparse.csc_array(values, copy=True)
-        array.sum_duplicates()
-        array.data = floats(array.data, f"{name} (its stored values)")
-    elif sparse.issparse(values):
-        fits_in_memory(8 * np.prod(values.shape, dtype=float), f"A dense {name}", "Pass less data.")
-        array = floats(values.toarray(), name)
-    else:
+    if not sparse.issparse(values):
         array = floats(values, name)
+    elif keep_sparse and values.ndim == 2:
+        array = _as_csc(values, name)
+    else:
+        fits_in_memory(8.0 * math.prod(values.shape), f"A dense {name}", "Pass less data.")
+        array = floats(values.toarray(), name)
+
     if array.ndim != 2 or 0 in array.shape:
         raise ValueError(
             f"{name} must be two-dimensional and not empty, but has shape {array.shape}. "
@@ -118,36 +139,54 @@ def matrix(values: Any, name: str, *, keep_sparse: bool = False) -> Any:
     return array
 
 
+def _as_csc(values: Any, name: str) -> Any:
+    array = sparse.csc_array(values, copy=True)
+    array.sum_duplicates()
+    array.data = floats(array.data, f"{name} (its stored values)")
+    return array
+
+
 def number(value: Any, name: str, *, positive: bool = False) -> float:
     """`value` as a finite float that is at least 0, or above 0 if `positive`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (real and np.isfinite(float(value)) and (value > 0 if positive else value >= 0)):
-        bound = "above 0" if positive else "of at least 0"
-        raise ValueError(f"{name} is {shown(value)}. Pass a finite number {bound}.")
-    return float(value)
+
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        real = float(value)
+        large_enough = real > 0 if positive else real >= 0
+        if large_enough and math.isfinite(real):
+            return real
+
+    bound = "above 0" if positive else "of at least 0"
+    raise ValueError(f"{name} is {shown(value)}. Pass a finite number {bound}.")
 
 
 def integer(value: Any, name: str, low: int, high: int | None = None) -> int:
     """`value` as an int from `low` to `high`, both included."""
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not whole or value < low or (high is not None and value > high):
-        span = f"of at least {low}" if high is None else f"from {low} to {high}"
-        raise ValueError(f"{name} is {shown(value)}. Pass a whole number {span}.")
-    return int(value)
+    if whole and low <= value <= (math.inf if high is None else high):
+        return int(value)
+
+    span = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise ValueError(f"{name} is {shown(value)}. Pass a whole number {span}.")
 
 
 def choice(value: Any, name: str, options: Collection[str]) -> str:
     """`value`, if it is one of `options`."""
-    if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} is {shown(value)}. Pass one of {', '.join(map(repr, options))}.")
-    return value
+    if isinstance(value, str) and value in options:
+        return value
+
+    listed = ", ".join(map(repr, options))
+    raise ValueError(f"{name} is {shown(value)}. Pass one of {listed}.")
 
 
 def fits_in_memory(n_bytes: float, what: str, cure: str) -> None:
     """Refuse work whose estimated size exceeds the memory that this process may take."""
-    if n_bytes > 1e6 and n_bytes > (limit := memory_limit()):
+    if n_bytes <= _TRIVIAL_BYTES:
+        return
+
+    limit = memory_limit()
+    if n_bytes > limit:
         raise ValueError(
             f"{what} needs about {n_bytes / 1e9:,.1f} GB of memory, "
             f"and this process may take {limit / 1e9:,.1f} GB. {cure}"

@@ -27,23 +27,25 @@ def replacing(file: Path) -> Iterator[Path]:
 
 def replace_all(contents: Mapping[Path, bytes]) -> None:
     """Write every file of `contents`, in order. If one cannot be written, none is changed."""
-    new, old = ({file: _beside(file) for file in contents} for _ in range(2))
+    new = {file: _beside(file) for file in contents}
+    backups = {file: _beside(file) for file in contents}
     begun = []
     try:
+        # Do all that needs room on the disk before any file is touched.
         for file, content in contents.items():
             file.parent.mkdir(parents=True, exist_ok=True)
             new[file].write_bytes(content)
             if file.exists():
-                shutil.copy2(file, old[file], follow_symlinks=False)
+                shutil.copy2(file, backups[file], follow_symlinks=False)
+
         for file in contents:
             begun.append(file)
             new[file].replace(file)
     except BaseException as error:
-        for done in (done for done in begun if not new[done].exists()):
-            if old[done].exists():
-                old[done].replace(done)
-            else:
-                done.unlink()
+        for target in begun:
+            if not new[target].exists():  # so its rename went through
+                _restore(target, backups[target])
+
         if not isinstance(error, OSError):
             raise
         raise OSError(
@@ -51,10 +53,18 @@ def replace_all(contents: Mapping[Path, bytes]) -> None:
             "If it is open in another program, close it and run again."
         ) from None
     finally:
-        for scratch in (*new.values(), *old.values()):
+        for scratch in (*new.values(), *backups.values()):
             with contextlib.suppress(OSError):
                 scratch.unlink()
 
 
+def _restore(file: Path, backup: Path) -> None:
+    if backup.exists():
+        backup.replace(file)
+    else:
+        file.unlink()
+
+
 def _beside(file: Path) -> Path:
+    """A scratch name in the same folder, since only a rename within a disk is atomic."""
     return file.with_name(f".{file.name}.{uuid.uuid4().hex}.part")

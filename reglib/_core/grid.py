@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,8 +14,20 @@ Fit = TypeVar("Fit")
 #: Given a grid, the held-out errors (one row per fold), and whether every fit converged.
 Score = Callable[[Array], tuple[Array, bool]]
 
-MOST_DECADES = 24  # by which a default grid is extended
-LEVEL = 1e-4  # the relative fall over a decade below which the error has levelled off
+#: Factors of ten by which a default grid may grow. Columns in units 1e12 apart need that many.
+MOST_DECADES = 24
+#: The error has levelled off if it falls by less than this share over a factor of ten in λ.
+LEVEL = 1e-4
+#: An error under this share of the null model's is rounding, so no other λ can do better.
+PERFECT = 1e-12
+
+
+class Scores(NamedTuple):
+    """A grid, its held-out errors (one row per fold), and whether every fit converged."""
+
+    lams: Array
+    fold_errors: Array
+    converged: bool
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,43 +87,37 @@ def search(
     *,
     default: bool,
     null_lam: float = np.inf,
-    perfect: float = 1e-12,
+    perfect: float = PERFECT,
     too_high: Callable[[float], bool] = lambda lam: False,
-) -> tuple[Array, Array, bool]:
+) -> Scores:
     """Score `lams`, and see that the best λ is not cut off by an end of the grid.
 
-    A `default` grid, which is geometric and falling, grows by a decade at a time at that end, and
-    downward while its last λ is known to be `too_high`. The user's own is left alone, with a
-    warning. An end cuts nothing off if it is 0, or at least `null_lam`, above which the model
-    stays the same; or if the error has levelled off there, or is under `perfect` times the error
-    at the largest λ.
+    A `default` grid, which is geometric and falling, grows at that end by a factor of ten at a
+    time. It also grows downward while its last λ is known to be `too_high`. The user's own grid is
+    left alone, with a warning.
 
-    Returns the grid, the errors and whether all converged, as `choose` takes them.
+    An end cuts nothing off if it is 0, or at least `null_lam`, above which the model stays the
+    same; or if the error has levelled off there, or is under `perfect` times the error at the
+    largest λ.
     """
-    fold_errors, converged = score(lams)
-    for grown in range(MOST_DECADES + 1):
-        side = _open_end(lams, fold_errors.mean(axis=0), null_lam, perfect) if converged else None
-        if default and side != "smallest" and too_high(lams[-1]):
-            side = "smallest"
-        if not (default and side) or grown == MOST_DECADES:
-            break
-        step = np.log10(lams[0] / lams[1])
-        decade = step * np.arange(1, np.ceil(1 / step) + 1)
-        more = lams[0] * 10 ** decade[::-1] if side == "largest" else lams[-1] / 10**decade
-        more_errors, all_converged = score(more)
-        lams, fold_errors = np.append(lams, more), np.hstack([fold_errors, more_errors])
-        falling, converged = np.argsort(-lams), converged and all_converged
-        lams, fold_errors = lams[falling], fold_errors[:, falling]
-    if not default and 0 < null_lam <= lams.min() < lams.max():
-        side = "smallest"  # nothing but the null model was tried
-    if side and converged:
-        end = lams.max() if side == "largest" else lams.min()
-        cure = "" if default else ", or leave lams out"
-        checks.warn_doubtful(
-            f"The held-out error is least at the {side} λ of the grid, {end:.4g}, so a better one "
-            f"may lie beyond it. Pass lams that go further{cure}."
-        )
-    return lams, fold_errors, converged
+    scores = Scores(lams, *score(lams))
+
+    if default:
+        for n_decades in range(MOST_DECADES + 1):
+            end = _open_end(scores, null_lam, perfect)
+            if end != "smallest" and too_high(scores.lams[-1]):
+                end = "smallest"
+            if end is None or n_decades == MOST_DECADES:
+                break
+            scores = _extend(scores, score, end)
+    elif 0 < null_lam <= lams.min() < lams.max():
+        end = "smallest"  # nothing but the null model was tried
+    else:
+        end = _open_end(scores, null_lam, perfect)
+
+    if end and scores.converged:
+        _warn_of_open_end(scores.lams, end, default)
+    return scores
 
 
 def choose(
@@ -122,14 +128,29 @@ def choose(
     measure: str = "error",
 ) -> CrossValidation[Any]:
     """Apply the rule to `fold_errors` (one row per fold), and call `refit` with each chosen λ."""
-    errors, folds = fold_errors.mean(axis=0), len(fold_errors)
-    spread = fold_errors.std(axis=0, ddof=min(folds - 1, 1)) / np.sqrt(folds)
+    n_folds = len(fold_errors)
+    errors = fold_errors.mean(axis=0)
+    ddof = 1 if n_folds > 1 else 0  # a single split has no spread
+    standard_errors = fold_errors.std(axis=0, ddof=ddof) / np.sqrt(n_folds)
+
     best = _best(lams, errors)
-    lam_min, lam = float(lams[best]), float(lams[errors <= errors[best] + spread[best]].max())
+    lam_min = float(lams[best])
+    within_one_se = errors <= errors[best] + standard_errors[best]
+    lam = float(lams[within_one_se].max())
+
     fit = refit(lam)
     fit_min = fit if lam_min == lam else refit(lam_min)
-    converged = bool(converged and fit.converged and fit_min.converged)
-    return CrossValidation(lams, errors, spread, lam_min, lam, fit, converged, fit_min, measure)
+    return CrossValidation(
+        lams=lams,
+        errors=errors,
+        standard_errors=standard_errors,
+        lam_min=lam_min,
+        lam=lam,
+        fit=fit,
+        converged=bool(converged and fit.converged and fit_min.converged),
+        fit_min=fit_min,
+        measure=measure,
+    )
 
 
 def _best(lams: Array, errors: Array) -> int:
@@ -137,15 +158,54 @@ def _best(lams: Array, errors: Array) -> int:
     return int(np.lexsort((-lams, errors))[0])
 
 
-def _open_end(lams: Array, errors: Array, null_lam: float, perfect: float) -> str | None:
+def _open_end(scores: Scores, null_lam: float, perfect: float) -> str | None:
     """The end of the grid, "largest" or "smallest", beyond which the error may go on falling."""
+    lams = scores.lams
+    if not scores.converged or lams.min() == lams.max():
+        return None
+
+    errors = scores.fold_errors.mean(axis=0)
     best = _best(lams, errors)
-    lam, least = lams[best], errors[best]
-    if lam == 0 or lam >= null_lam or lams.min() == lams.max():
+    lam = lams[best]
+    if lam == 0 or lam >= null_lam:
         return None
-    if abs(least) <= perfect * abs(errors[np.argmax(lams)]):
+    if abs(errors[best]) <= perfect * abs(errors[np.argmax(lams)]):
         return None
+    if _has_levelled_off(lams, errors, best):
+        return None
+
+    if lam == lams.max():
+        return "largest"
+    if lam == lams.min():
+        return "smallest"
+    return None
+
+
+def _has_levelled_off(lams: Array, errors: Array, best: int) -> bool:
+    lam = lams[best]
     near = (lams >= lam / 10) & (lams <= lam * 10) & (lams != lam)
-    if near.any() and errors[near].max() - least <= LEVEL * abs(least):
-        return None
-    return "largest" if lam == lams.max() else "smallest" if lam == lams.min() else None
+    if not near.any():
+        return False
+    return bool(errors[near].max() - errors[best] <= LEVEL * abs(errors[best]))
+
+
+def _extend(scores: Scores, score: Score, end: str) -> Scores:
+    """`scores` with a further factor of ten at one `end` of the grid, at the same spacing."""
+    step = np.log10(scores.lams[0] / scores.lams[1])
+    factors = 10 ** (step * np.arange(1, np.ceil(1 / step) + 1))
+    more = scores.lams[0] * factors[::-1] if end == "largest" else scores.lams[-1] / factors
+    more_errors, converged = score(more)
+
+    lams = np.append(scores.lams, more)
+    fold_errors = np.hstack([scores.fold_errors, more_errors])
+    falling = np.argsort(-lams)
+    return Scores(lams[falling], fold_errors[:, falling], scores.converged and converged)
+
+
+def _warn_of_open_end(lams: Array, end: str, default: bool) -> None:
+    lam = lams.max() if end == "largest" else lams.min()
+    cure = "" if default else ", or leave lams out"
+    checks.warn_doubtful(
+        f"The held-out error is least at the {end} λ of the grid, {lam:.4g}, so a better one "
+        f"may lie beyond it. Pass lams that go further{cure}."
+    )

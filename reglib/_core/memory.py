@@ -2,32 +2,51 @@
 
 import contextlib
 import functools
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
 
+#: Which numbers in /proc/self/statm count the pages under ``ulimit -v`` and ``ulimit -d``.
+_TOTAL_FIELD = 0
+_DATA_FIELD = 5
+
 
 def memory_limit() -> float:
     """The least of the limits that are known, in bytes. Infinity if none is."""
-    return min(_installed(), *_left_by_rlimits(), float("inf"))
+    return min([_installed(), *_left_by_rlimits()])
 
 
 @functools.cache
 def _installed(root: Path = Path("/")) -> float:
     """The machine's memory, or the limit of this process's control group or one above it."""
-    limits = [float("inf")]
-    with contextlib.suppress(AttributeError, ValueError, OSError):
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):  # not every system tells
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+
+    for file in _control_group_files(root):
+        text = _text(file).strip()
+        if text.isdigit():  # and not "max"
+            limits.append(int(text))
+    return min(limits)
+
+
+def _control_group_files(root: Path) -> Iterator[Path]:
+    """The files that may limit the memory of this process's control groups, or of their parents."""
     for line in _text(root / "proc/self/cgroup").splitlines():
         _, controllers, group = line.split(":", 2)
-        if controllers and "memory" not in controllers.split(","):
+        if not controllers:  # version 2
+            mount = root / "sys/fs/cgroup"
+            name = "memory.max"
+        elif "memory" in controllers.split(","):  # version 1
+            mount = root / "sys/fs/cgroup/memory"
+            name = "memory.limit_in_bytes"
+        else:
             continue
-        mount, file = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
+
         own = Path(group.lstrip("/"))
         for folder in (own, *own.parents):
-            if (text := _text(root / "sys/fs/cgroup" / mount / folder / file).strip()).isdigit():
-                limits.append(int(text))
-    return min(limits)
+            yield mount / folder / name
 
 
 def _left_by_rlimits() -> Iterator[float]:
@@ -36,10 +55,14 @@ def _left_by_rlimits() -> Iterator[float]:
         import resource
     except ImportError:  # Windows
         return
-    for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
-        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+
+    fields = {resource.RLIMIT_AS: _TOTAL_FIELD, resource.RLIMIT_DATA: _DATA_FIELD}
+    for kind, field in fields.items():
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
             pages = _text(Path("/proc/self/statm")).split()
-            yield max(limit - (int(pages[field]) * resource.getpagesize() if pages else 0), 0)
+            used = int(pages[field]) * resource.getpagesize() if pages else 0
+            yield max(limit - used, 0)
 
 
 def _text(file: Path) -> str:

@@ -23,16 +23,19 @@ _WORDS = {
     "str": "text",
     "None": "none",
 }
+_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def stems() -> list[str]:
     """Every notebook's name, with the ledger last because it reads the others."""
-    return sorted((f.stem for f in NOTEBOOKS.glob("*.ipynb")), key=lambda s: (s == "claims", s))
+    found = [file.stem for file in NOTEBOOKS.glob("*.ipynb")]
+    return sorted(found, key=lambda stem: (stem == "claims", stem))
 
 
 def locate(stem: str) -> Path:
     """The committed notebook called `stem`."""
-    if (stem := stem.removesuffix(".ipynb")) not in stems():
+    stem = stem.removesuffix(".ipynb")
+    if stem not in stems():
         raise ValueError(f"There is no notebook {stem!r}. Choose from: {', '.join(stems())}.")
     return NOTEBOOKS / f"{stem}.ipynb"
 
@@ -59,11 +62,19 @@ def convert_injected(cells: Sequence[str], variables: dict[str, Any]) -> None:
     for defaults, injected in itertools.pairwise(cells):
         if not injected.startswith("# Parameters\n"):
             continue
-        for types in (_parameter_types(locate(stem)) for stem in stems()):
-            if types.keys() == _assigned(defaults):
-                for name in _assigned(injected) & types.keys():
-                    variables[name] = _retyped(name, variables[name], types[name])
-                break
+
+        types = _types_of_notebook_with(_assigned(defaults))
+        for name in _assigned(injected) & types.keys():
+            variables[name] = _retyped(name, variables[name], types[name])
+
+
+def _types_of_notebook_with(names: set[str]) -> dict[str, list[str]]:
+    """The types of the project's notebook whose parameters are `names`, if there is one."""
+    for stem in stems():
+        types = _parameter_types(locate(stem))
+        if types.keys() == names:
+            return types
+    return {}
 
 
 def _assigned(source: str) -> set[str]:
@@ -71,61 +82,94 @@ def _assigned(source: str) -> set[str]:
 
 
 def _retyped(name: str, value: Any, kinds: list[str]) -> Any:
-    if isinstance(value, list) and kinds[0].startswith("list["):
-        return [_retyped(name, item, [kinds[0][5:-1]]) for item in value]
+    item_kind = _item_kind(kinds[0])
+    if isinstance(value, list) and item_kind:
+        return [_retyped(name, item, [item_kind]) for item in value]
     if type(value).__name__ in kinds or not isinstance(value, str | int | float):
         return value
     return _value(name, str(value), kinds)
 
 
 def _value(name: str, text: str, kinds: list[str]) -> Any:
+    """`text` as the first of `kinds` that can read it."""
     # Text comes last, so that it takes only what no other type of the parameter can read.
     for kind in sorted(kinds, key=lambda kind: (kind != "int", kind == "str")):
-        if kind != "None" or "str" not in kinds:  # a column may be called "none"
-            with contextlib.suppress(KeyError, ValueError):
-                return _convert(text, kind)
-    raise ValueError(f"Parameter {name} is {text!r}. Pass {' or '.join(map(_describe, kinds))}.")
+        if kind == "None" and "str" in kinds:  # a column may be called "none"
+            continue
+        with contextlib.suppress(KeyError, ValueError):
+            return _convert(text, kind)
+
+    wanted = " or ".join(map(_describe, kinds))
+    raise ValueError(f"Parameter {name} is {text!r}. Pass {wanted}.")
 
 
 def _parameter_types(notebook: Path) -> dict[str, list[str]]:
     """Each parameter's types: those of its annotation, or else that of its default."""
-    cells = json.loads(notebook.read_bytes())["cells"]
-    tagged = (c["source"] for c in cells if PARAMETERS_TAG in c["metadata"].get("tags", ()))
     types = {}
-    for line in ast.parse("".join(next(tagged, ""))).body:
+    for line in ast.parse(_parameters_cell(notebook)).body:
         if isinstance(line, ast.AnnAssign):
-            kinds = ast.unparse(line.annotation).split(" | ")
-            optional = isinstance(line.value, ast.Constant) and line.value.value is None
-            types[ast.unparse(line.target)] = list(dict.fromkeys(kinds + ["None"] * optional))
+            types[ast.unparse(line.target)] = _annotated_kinds(line)
         elif isinstance(line, ast.Assign):
-            default = ast.literal_eval(line.value)
-            kind = type(default).__name__
-            if isinstance(default, list | tuple):
-                found = {type(item).__name__ for item in default}
-                kind = f"list[{'float' if 'float' in found else min(found, default='str')}]"
-            types[ast.unparse(line.targets[0])] = [kind]
+            types[ast.unparse(line.targets[0])] = [_kind_of(ast.literal_eval(line.value))]
     return types
 
 
+def _parameters_cell(notebook: Path) -> str:
+    for cell in json.loads(notebook.read_bytes())["cells"]:
+        if PARAMETERS_TAG in cell["metadata"].get("tags", ()):
+            return "".join(cell["source"])
+    return ""
+
+
+def _annotated_kinds(line: ast.AnnAssign) -> list[str]:
+    kinds = ast.unparse(line.annotation).split(" | ")
+    optional = isinstance(line.value, ast.Constant) and line.value.value is None
+    if optional and "None" not in kinds:
+        kinds.append("None")
+    return kinds
+
+
+def _kind_of(default: Any) -> str:
+    if not isinstance(default, list | tuple):
+        return type(default).__name__
+
+    found = {type(item).__name__ for item in default}
+    item_kind = "float" if "float" in found else min(found, default="str")
+    return f"list[{item_kind}]"
+
+
+def _item_kind(kind: str) -> str | None:
+    """The "int" of "list[int]". None if `kind` is no list."""
+    found = re.fullmatch(r"list\[(.*)\]", kind)
+    return found[1] if found else None
+
+
 def _convert(text: str, kind: str) -> Any:
-    if kind.startswith("list["):
-        items = (_unwrap(item, "''", '""') for item in _unwrap(text, "[]", "()").split(","))
-        return [_convert(item, kind[5:-1]) for item in items if item]
+    """`text` as a value of `kind`. Raises KeyError or ValueError if it is none."""
+    item_kind = _item_kind(kind)
+    if item_kind:
+        items = [_unwrap(item, "''", '""') for item in _unwrap(text, "[]", "()").split(",")]
+        return [_convert(item, item_kind) for item in items if item]
+
     if kind == "bool":
-        return bool(("false", "true", "no", "yes", "0", "1").index(text.lower()) % 2)
+        return _TRUTHS[text.lower()]
     if kind == "None":
         return {"none": None}[text.lower()]
-    if kind == "int" and re.search("[.eE]", text) and float(text).is_integer():
+    if kind == "int" and re.search("[.eE]", text) and float(text).is_integer():  # as in 1e3
         return int(float(text))
     return {"int": int, "float": float, "str": str}[kind](text)
 
 
 def _unwrap(text: str, *pairs: str) -> str:
+    """`text` without the brackets or quotes around it, if they are one of `pairs`."""
     text = text.strip()
-    return text[1:-1] if text[:1] + text[1:][-1:] in pairs else text
+    if len(text) >= 2 and text[0] + text[-1] in pairs:
+        return text[1:-1]
+    return text
 
 
 def _describe(kind: str) -> str:
-    if kind.startswith("list["):
-        return f"a list with commas between its items, each {_WORDS[kind[5:-1]]}"
+    item_kind = _item_kind(kind)
+    if item_kind:
+        return f"a list with commas between its items, each {_WORDS[item_kind]}"
     return _WORDS[kind]
