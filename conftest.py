@@ -7,11 +7,12 @@ import tempfile
 
 import pytest
 
-from reglib.datasets import DataUnavailable, _registry
-from reglib.report._notebooks import PERSONAL
-
-if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores between them
+# The workers fill the cores between them. BLAS reads this as it is loaded, so before reglib is.
+if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from reglib.datasets import DataUnavailable, _download
+from reglib.report._notebooks import PERSONAL
 
 _skipped_notebooks = {}
 
@@ -28,7 +29,7 @@ def pytest_configure(config):
     config.add_cleanup(folder.cleanup)
     os.environ["REGLIB_OUT"] = folder.name
     os.environ["IPYTHONDIR"] = f"{folder.name}/ipython"  # so that no profile of the user's runs
-    os.environ[_registry.DEAD_HOSTS] = f"{folder.name}/hosts"
+    os.environ[_download.DEAD_HOSTS] = f"{folder.name}/hosts"
     for name in PERSONAL:
         os.environ.pop(name, None)
 

@@ -14,7 +14,7 @@ import pytest
 from matplotlib import font_manager
 
 from reglib._core.files import ROOT
-from reglib.cli import _runner
+from reglib.cli import _outputs, _runner
 from reglib.report import _notebooks, _plotted
 
 
@@ -30,7 +30,7 @@ def test_notebook_is_executed_tidy_and_clean(stem):
     tags = [tag for cell in code for tag in cell.metadata.get("tags", ())]
     assert tags.count("parameters") == 1
     assert set(tags) <= {"parameters", "nbval-ignore-output", "hide-input"}
-    assert notebook == _runner.tidy(copy.deepcopy(notebook))
+    assert notebook == _outputs.tidy(copy.deepcopy(notebook))
     for output in (output for cell in code for output in cell.outputs):
         assert output.output_type != "error"
         if output.get("name") == "stderr":
@@ -55,7 +55,7 @@ def test_plain_papermill_reads_false_as_false_and_warns_without_a_path(tmp_path)
     nbformat.write(notebook, tmp_path / "in.ipynb")
     words = ["in.ipynb", "out.ipynb", "-p", "standardize", "false", "-p", "exclude", "1,2"]
     subprocess.run([sys.executable, "-m", "papermill", *words], cwd=tmp_path, check=True)
-    outputs = _runner.tidy(nbformat.read(tmp_path / "out.ipynb", 4)).cells[-1].outputs
+    outputs = _outputs.tidy(nbformat.read(tmp_path / "out.ipynb", 4)).cells[-1].outputs
     assert {out.text for out in outputs} == {"(False, ['1', '2'])\n", "UserWarning: Doubtful.\n"}
 
 

@@ -4,7 +4,9 @@ Downloads are checked against a hash and cached in ``REGLIB_DATA``. ``REGLIB_OFF
 any connection.
 """
 
-from reglib.datasets._columns import example_file
+from reglib import _legacy
+from reglib.datasets._download import DataUnavailable
+from reglib.datasets._examples import example_file
 from reglib.datasets._loaders import (
     Dataset,
     Prices,
@@ -19,7 +21,6 @@ from reglib.datasets._loaders import (
     load_sp500,
     load_spam,
 )
-from reglib.datasets._registry import DataUnavailable
 from reglib.tables import as_features, as_groups, as_matrix, as_series, find_column, read_table
 
 __all__ = [
@@ -44,3 +45,5 @@ __all__ = [
     "load_spam",
     "read_table",
 ]
+
+_legacy.serve(__name__)

@@ -1,11 +1,8 @@
-"""The example tables, and the names that pickles of version 0.1.0 look for in this module."""
+"""The example tables of the ``*_your_data`` notebooks."""
 
 from pathlib import Path
 
 from reglib._core import checks
-from reglib.tables import as_features, as_matrix, as_series
-
-__all__ = ["as_features", "as_matrix", "as_series", "example_file"]
 
 
 def example_file(name: str) -> Path:

@@ -11,10 +11,13 @@ from numpy.typing import NDArray
 from reglib._core.checks import Array, choice
 from reglib._core.result import Result
 from reglib.datasets import _openml
+from reglib.datasets._download import DataUnavailable
 from reglib.datasets._formats import read_arff, read_libsvm, read_r
-from reglib.datasets._registry import DataUnavailable, fetch
+from reglib.datasets._registry import fetch
 
 _SOURCES = ("auto", "download", "bundled")
+#: The attributes that open Slashdot's file, and are topics rather than words.
+_SLASHDOT_LABELS = 22
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,6 +64,7 @@ def load_spam(source: str = "auto") -> Dataset:
         lines = fetch("spambase.names").read_text(encoding="latin-1").splitlines()
         names = [line.split(":")[0] for line in lines if line.rstrip().endswith("continuous.")]
         return _dataset(table[:, :-1], table[:, -1], names)
+
     copy = _bundled("spam")
     return _dataset(copy["X"], copy["y"], copy["names"], "bundled")
 
@@ -75,13 +79,15 @@ def load_sp500(source: str = "auto") -> Prices:
     `source` is "download", "bundled", or "auto" for the download where it can be had and else the
     bundled copy.
     """
+    choice(source, "source", _SOURCES)
     copy = _bundled("sp500")
-    try:
-        if choice(source, "source", _SOURCES) != "bundled":
+
+    if source != "bundled":
+        try:
             return Prices(copy["dates"], np.loadtxt(fetch("snp500.txt")), "download")
-    except DataUnavailable:
-        if source == "download":
-            raise
+        except DataUnavailable:
+            if source == "download":
+                raise
     return Prices(copy["dates"], np.log(copy["close"]).round(4), "bundled")
 
 
@@ -109,7 +115,7 @@ def load_slashdot() -> Dataset:
     Read, Pfahringer, Holmes and Frank (2011). No licence is known: do not redistribute it.
     """
     X, names = read_arff(fetch("SLASHDOT-F.arff"), skip=set())
-    return _dataset(X[:, 22:], None, names[22:])
+    return _dataset(X[:, _SLASHDOT_LABELS:], None, names[_SLASHDOT_LABELS:])
 
 
 def load_colon_cancer() -> Dataset:
@@ -165,8 +171,9 @@ def _dataset(
 ) -> Dataset:
     X = np.ascontiguousarray(X, dtype=float)
     labels = None if y is None else np.asarray(y).astype(np.int64)
-    numbered = (f"x{j + 1}" for j in range(X.shape[1]))
-    return Dataset(X, labels, np.array(list(numbered if names is None else names), str), source)
+    if names is None:
+        names = [f"x{j + 1}" for j in range(X.shape[1])]
+    return Dataset(X, labels, np.array(list(names), str), source)
 
 
 def _bundled(name: str) -> dict[str, Any]:

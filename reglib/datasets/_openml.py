@@ -20,12 +20,20 @@ def fetch(name: str) -> tuple[Path, set[str]]:
     data_id = IDS[name]
     read = partial(_description, data_id)
     description = read(retrieve(f"openml-{data_id}.json", f"{API}/{data_id}", None, read))
-    url, md5 = description["url"], description["md5_checksum"]
-    others = set()
+
+    checksum = f"md5:{description['md5_checksum']}"
+    file = retrieve(f"openml-{data_id}.arff", description["url"], checksum)
+    return file, _non_features(description)
+
+
+def _non_features(description: dict[str, Any]) -> set[str]:
+    found = set()
     for key in _NOT_FEATURES:
         names = description.get(key) or []
-        others |= {n.strip('" ') for n in (names.split(",") if isinstance(names, str) else names)}
-    return retrieve(f"openml-{data_id}.arff", url, f"md5:{md5}"), others
+        if isinstance(names, str):  # OpenML gives either a list, or names with commas between
+            names = names.split(",")
+        found |= {name.strip('" ') for name in names}
+    return found
 
 
 def features(name: str, shape: tuple[int, int]) -> tuple[Array, list[str]]:

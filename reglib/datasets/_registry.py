@@ -1,27 +1,13 @@
 """The files that can be downloaded, their hashes, and the cache that holds them."""
 
-import logging
+import hashlib
 import os
-import time
-import warnings
-from collections.abc import Callable
 from pathlib import Path
-from urllib.parse import urlsplit
+
+import platformdirs
 
 from reglib._core.files import IN_CHECKOUT, ROOT
-
-with warnings.catch_warnings(action="ignore"):  # in Jupyter its progress bar asks for ipywidgets
-    import pooch
-
-#: The variable that names a file in which the processes of one run list hosts that did not answer.
-DEAD_HOSTS = "REGLIB_DEAD_HOSTS"
-#: Seconds to wait for a connection, and then for each part of the reply.
-_TIMEOUT = (5, 15)
-#: Seconds to pause before each new try, after a fault that may pass.
-_PAUSES = (0.5, 2.0, 5.0)
-_PASSING_STATUS = (408, 429, 500, 502, 503, 504)
-#: When to ask each silent host again. A notebook's kernel can outlive a network's fault.
-_dead_until: dict[str, float] = {}
+from reglib.datasets._download import Check, download
 
 _UCI = "https://archive.ics.uci.edu/ml/machine-learning-databases"
 _GITHUB = "https://raw.githubusercontent.com"
@@ -67,15 +53,14 @@ REGISTRY = {
 }
 
 
-class DataUnavailable(OSError):
-    """A file is not in the cache and cannot be downloaded."""
-
-
 def cache_folder() -> Path:
     """``REGLIB_DATA`` if it is set, else data/cache in a clone, else the user's cache folder."""
-    if chosen := os.environ.get("REGLIB_DATA"):
+    chosen = os.environ.get("REGLIB_DATA")
+    if chosen:
         return Path(chosen).expanduser().absolute()
-    return ROOT / "data" / "cache" if IN_CHECKOUT else Path(pooch.os_cache("reglib")) / "data"
+    if IN_CHECKOUT:
+        return ROOT / "data" / "cache"
+    return platformdirs.user_cache_path("reglib") / "data"
 
 
 def fetch(name: str) -> Path:
@@ -84,9 +69,7 @@ def fetch(name: str) -> Path:
     return retrieve(name, url, f"sha256:{sha256}")
 
 
-def retrieve(
-    name: str, url: str, checksum: str | None, check: Callable[[Path], object] | None = None
-) -> Path:
+def retrieve(name: str, url: str, checksum: str | None, check: Check | None = None) -> Path:
     """The cached file `name`, from `url` if it is missing. `checksum` is ``algorithm:digest``.
 
     A reply is cached only if it has that checksum and `check` raises no ValueError on it. A cached
@@ -94,80 +77,24 @@ def retrieve(
     """
     file = cache_folder() / name
     if not file.exists():
-        _download(file, url, checksum, check)
+        download(file, url, checksum, check)
+    elif not os.access(file, os.R_OK):
+        raise PermissionError(
+            f"{file} is in the cache, but you may not read it. Ask its owner to allow that, as "
+            "with chmod a+r, or set REGLIB_DATA to a folder of your own."
+        )
     elif checksum is not None:
-        algorithm, expected = checksum.split(":")
-        if (found := pooch.file_hash(str(file), alg=algorithm)) != expected.lower():
-            raise ValueError(
-                f"{file} is corrupt: its {algorithm} is {found}, not {expected}. It was probably "
-                f"cut short or edited. Delete it and run again, or replace it from {url}"
-            )
+        _verify(file, url, checksum)
     return file
 
 
-def _download(
-    file: Path, url: str, checksum: str | None, check: Callable[[Path], object] | None
-) -> None:
-    def unavailable(reason: str) -> DataUnavailable:
-        return DataUnavailable(
-            f"{file.name} is not in the cache, and {reason}. Get it from {url} and put it at {file}"
+def _verify(file: Path, url: str, checksum: str) -> None:
+    algorithm, expected = checksum.split(":")
+    with file.open("rb") as stream:
+        found = hashlib.file_digest(stream, algorithm).hexdigest()
+
+    if found != expected.lower():
+        raise ValueError(
+            f"{file} is corrupt: its {algorithm} is {found}, not {expected}. It was probably "
+            f"cut short or edited. Delete it and run again, or replace it from {url}"
         )
-
-    def get(url: str, scratch: str, _: object) -> None:
-        pooch.HTTPDownloader(timeout=_TIMEOUT)(url, scratch, None)
-        if check:
-            check(Path(scratch))
-
-    if os.environ.get("REGLIB_OFFLINE", "").lower() not in ("", "0", "false", "no"):
-        raise unavailable("REGLIB_OFFLINE is set")
-    if _is_dead(host := urlsplit(url).netloc):
-        raise unavailable(f"{host} did not answer earlier in this run")
-    logger = pooch.get_logger()
-    level = logger.level
-    logger.setLevel(logging.WARNING)  # its "Downloading" line would put paths into notebooks
-    try:
-        for pause in (*_PAUSES, None):
-            try:
-                pooch.retrieve(url, checksum, fname=file.name, path=file.parent, downloader=get)
-                return
-            except OSError as error:  # which includes every error of requests
-                cause, kind = _fault(error)
-                if kind == "silent":
-                    _mark_dead(host)
-                if kind != "passing" or pause is None:
-                    raise unavailable(f"the download failed ({cause})") from None
-                time.sleep(pause)
-    except ValueError:  # a sign-in page of a proxy, as often as a changed file
-        wrong = f"does not have the {checksum}" if checksum else "is not what was asked for"
-        raise unavailable(f"what the server sent {wrong}") from None
-    finally:
-        logger.setLevel(level)
-
-
-def _fault(error: OSError) -> tuple[str, str]:
-    """The cause of a failed download, and whether it is "passing", "silent" or "lasting"."""
-    import requests
-    import urllib3
-
-    if isinstance(error, requests.HTTPError) and error.response is not None:
-        status = error.response.status_code
-        return f"HTTP {status}", "passing" if status in _PASSING_STATUS else "lasting"
-    inner = error.args[0] if error.args else None
-    if isinstance(error, requests.Timeout) or isinstance(inner, urllib3.exceptions.MaxRetryError):
-        return type(error).__name__, "silent"
-    if isinstance(inner, urllib3.exceptions.HTTPError):
-        return "the transfer was cut", "passing"
-    return type(error).__name__, "lasting"
-
-
-def _is_dead(host: str) -> bool:
-    shared = Path(os.environ.get(DEAD_HOSTS, ""))
-    listed = shared.read_text().split() if shared.is_file() else []
-    return host in listed or time.time() < _dead_until.get(host, 0)
-
-
-def _mark_dead(host: str) -> None:
-    _dead_until[host] = time.time() + 300
-    if shared := os.environ.get(DEAD_HOSTS):
-        with Path(shared).open("a") as file:
-            print(host, file=file)

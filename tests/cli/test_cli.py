@@ -7,7 +7,8 @@ import pytest
 from reglib import cli
 from reglib.report import _notebooks
 
-SAVE = """from reglib import report
+SAVE = """import matplotlib
+from reglib import report
 (report.output_folder() / "result.csv").write_text(text, encoding="utf-8")
 print("one", flush=True)
 print("two")"""
@@ -41,6 +42,8 @@ def test_equal_runs_are_identical_and_text_is_not_code(demo, tmp_path, monkeypat
     startup.mkdir(parents=True)
     (startup / "mine.py").write_text("print = None")
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    for module in ("reglib", "matplotlib", "ipykernel_launcher"):  # nor their scripts
+        (tmp_path / f"{module}.py").write_text("raise SystemExit")
     text = "-\"; 1/0 #\\ {é} '\n=1+1"
     assert demo("-p", "text", text) == 0
     first = contents(tmp_path / "out")
@@ -58,6 +61,23 @@ def test_failure_and_overwriting_leave_earlier_results_whole(demo, tmp_path, cap
     assert demo("-p", "text", "third", "-p", "file", "out/../out/result.csv") == cli.BAD_INPUT
     assert "would overwrite the input file" in capfd.readouterr().err
     assert contents(tmp_path / "out") == before
+
+
+@pytest.mark.parametrize("way_out", ["raise SystemExit", "import os; os._exit(0)"])
+def test_an_early_exit_is_a_failure(demo, tmp_path, write_notebook, way_out):
+    write_notebook(tmp_path / "notebooks" / "demo.ipynb", "text = 'a'", SAVE, way_out, "1")
+    assert demo() == cli.FAILED
+    assert contents(tmp_path / "out") == {}
+
+
+def test_a_temporary_folder_too_long_for_a_socket_will_do(demo, tmp_path, monkeypatch, capfd):
+    folder = tmp_path / ("t" * 125)
+    folder.mkdir()
+    monkeypatch.setenv("TMPDIR", str(folder))
+    monkeypatch.setattr("tempfile.tempdir", None)
+    assert demo() == 0
+    assert (tmp_path / "out" / "result.csv").read_text() == "first"
+    assert capfd.readouterr().err == ""
 
 
 def test_unknown_notebook_lists_the_choices(demo, capsys):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from reglib.datasets import _registry
+from reglib.datasets import _download
 
 
 @pytest.fixture
@@ -18,7 +18,8 @@ def cache(tmp_path, monkeypatch):
 def server(tmp_path, monkeypatch, cache):
     """A loopback server of `folder`, which lists the paths that it was `asked` for.
 
-    Each of its `faults` spoils one reply: an HTTP status, "cut", "closed" or "silent".
+    Each of its `faults` spoils one reply: an HTTP status, "cut", "closed", "silent", or the
+    bytes of a whole reply.
     """
     folder, asked, faults, over = tmp_path / "served", [], [], threading.Event()
     folder.mkdir()
@@ -29,6 +30,8 @@ def server(tmp_path, monkeypatch, cache):
             fault = faults.pop(0) if faults else None
             if fault is None:
                 super().do_GET()
+            elif isinstance(fault, bytes):
+                self.wfile.write(fault)
             elif fault == "cut":
                 self.wfile.write(b"HTTP/1.0 200 OK\r\nContent-Length: 6\r\n\r\n1 2")
             elif fault == "silent":
@@ -44,11 +47,10 @@ def server(tmp_path, monkeypatch, cache):
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("REGLIB_OFFLINE", "0")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setenv(_registry.DEAD_HOSTS, str(tmp_path / "hosts"))
-        monkeypatch.setattr(_registry, "_dead_until", {})
-        monkeypatch.setattr(_registry, "_PAUSES", (0, 0, 0))
-        yield SimpleNamespace(
-            folder=folder, asked=asked, faults=faults, url=f"http://127.0.0.1:{httpd.server_port}"
-        )
+        monkeypatch.setenv(_download.DEAD_HOSTS, str(tmp_path / "hosts"))
+        monkeypatch.setattr(_download, "_dead_until", {})
+        monkeypatch.setattr(_download, "_PAUSES", (0, 0, 0))
+        url = f"http://127.0.0.1:{httpd.server_port}"
+        yield SimpleNamespace(folder=folder, asked=asked, faults=faults, url=url, httpd=httpd)
         over.set()
         httpd.shutdown()

@@ -91,3 +91,22 @@ def test_missing_value_names_its_row(publish):
     publish(1106, DENSE + "?, 5, Lung\n", default_target_attribute="class")
     with pytest.raises(ValueError, match="data row 3"):
         datasets.load_ramaswamy()
+
+
+ERRORS = [
+    '{"error": {"code": "CODE", "message": "Some cause"}}',
+    '<oml:error xmlns:oml="http://openml.org/openml">'
+    "<oml:code>CODE</oml:code><oml:message>Some cause</oml:message></oml:error>",
+]
+
+
+@pytest.mark.parametrize("body", ERRORS, ids=["json", "xml"])
+def test_openmls_own_errors_keep_their_message_and_a_busy_one_is_retried(publish, server, body):
+    publish(1106, DENSE, ignore_attribute=["class"])
+    for code in ("111", "107"):
+        server.faults.append(f"HTTP/1.0 412 Failed\r\n\r\n{body.replace('CODE', code)}".encode())
+
+    with pytest.raises(datasets.DataUnavailable, match="HTTP 412.* 111: 'Some cause'"):
+        _openml.features("Ramaswamy", (2, 2))
+    assert len(server.asked) == 1
+    assert _openml.features("Ramaswamy", (2, 2))[1] == ["gene one", "two"]

@@ -1,9 +1,18 @@
 import hashlib
+import os
+import shutil
+import socket
+import ssl
+import subprocess
+import sys
+import time
+from email.utils import formatdate
+from types import SimpleNamespace
 
 import pytest
 
 from reglib import cli
-from reglib.datasets import DataUnavailable, _registry, load_spam
+from reglib.datasets import DataUnavailable, _download, _registry, load_spam
 
 CONTENT = b"1 2 3\n"
 
@@ -52,20 +61,97 @@ def test_retries_end_and_leave_nothing(url, server, cache):
 
 
 def test_a_silent_host_is_asked_once_in_a_run(url, server, tmp_path, monkeypatch):
-    monkeypatch.setattr(_registry, "_TIMEOUT", (5, 0.1))
+    monkeypatch.setattr(_download, "_TIMEOUT", (5, 0.1))
     server.faults.append("silent")
     with pytest.raises(DataUnavailable, match="Timeout"):
         _registry.fetch("a.txt")
-    monkeypatch.setattr(_registry, "_TIMEOUT", 30)
+    monkeypatch.setattr(_download, "_TIMEOUT", 30)
     with monkeypatch.context() as patch:  # the same process, outside make
-        patch.delenv(_registry.DEAD_HOSTS)
+        patch.delenv(_download.DEAD_HOSTS)
         with pytest.raises(DataUnavailable, match="did not answer earlier"):
             _registry.fetch("a.txt")
-    _registry._dead_until.clear()  # the run's next process
+    _download._dead_until.clear()  # the run's next process
     with pytest.raises(DataUnavailable, match="did not answer earlier"):
         _registry.fetch("a.txt")
     (tmp_path / "hosts").unlink()  # the next run
     assert _registry.fetch("a.txt").read_bytes() == CONTENT
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="has no umask")
+@pytest.mark.parametrize(("umask", "mode"), [(0o022, 0o644), (0o077, 0o600)])
+def test_a_download_is_as_readable_as_any_new_file(url, umask, mode):
+    before = os.umask(umask)
+    try:
+        assert _registry.fetch("a.txt").stat().st_mode & 0o777 == mode
+    finally:
+        os.umask(before)
+
+
+def test_a_cut_reply_with_no_length_is_retried(url, server):
+    server.faults.append(b"HTTP/1.0 200 OK\r\n\r\n1 2")
+    assert _registry.fetch("a.txt").read_bytes() == CONTENT
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(_download, "time", SimpleNamespace(time=time.time, sleep=pauses.append))
+    return pauses
+
+
+def busy(retry_after):
+    return f"HTTP/1.0 429 Slow down\r\nRetry-After: {retry_after}\r\n\r\n".encode()
+
+
+def test_retry_after_is_obeyed(url, server, pauses):
+    server.faults += [busy(7), busy(formatdate(time.time() + 50, usegmt=True)), busy("soon")]
+    assert _registry.fetch("a.txt").read_bytes() == CONTENT
+    assert pauses[0] == 7 and 20 < pauses[1] <= 50 and pauses[2] == 0
+
+
+def test_a_long_retry_after_is_passed_on_to_the_user(url, server, pauses):
+    server.faults.append(busy(3600))
+    with pytest.raises(DataUnavailable, match="HTTP 429.*asks to wait 3,600 s"):
+        _registry.fetch("a.txt")
+    assert (pauses, len(server.asked)) == ([], 1)
+
+
+def test_a_redirect_to_a_dead_host_blames_that_host(url, server, monkeypatch):
+    monkeypatch.setattr(_download, "_TIMEOUT", (5, 0.2))
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        host = f"127.0.0.1:{mute.getsockname()[1]}"
+        redirect = f"HTTP/1.0 302 Found\r\nLocation: http://{host}/a.txt\r\n\r\n".encode()
+        server.faults += [redirect, redirect]
+        with pytest.raises(DataUnavailable, match=f"{host} did not answer .ReadTimeout"):
+            _registry.fetch("a.txt")
+
+        monkeypatch.setattr(_download, "_TIMEOUT", 30)
+        with pytest.raises(DataUnavailable, match=f"{host} did not answer earlier"):
+            _registry.fetch("a.txt")
+    assert _registry.fetch("a.txt").read_bytes() == CONTENT
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_an_untrusted_certificate_is_named_and_the_cure_works(url, server, tmp_path, monkeypatch):
+    request = "req -x509 -newkey rsa:2048 -nodes -days 1 -keyout key.pem -out cert.pem"
+    names = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    command = ["openssl", *request.split(), *names.split()]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "cert.pem", tmp_path / "key.pem")
+    server.httpd.socket = context.wrap_socket(server.httpd.socket, server_side=True)
+    secure = url.replace("http:", "https:")
+
+    with pytest.raises(DataUnavailable, match="certificate is not trusted.*REQUESTS_CA_BUNDLE"):
+        _registry.retrieve("a.txt", secure, None)
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(tmp_path / "cert.pem"))
+    assert _registry.retrieve("a.txt", secure, None).read_bytes() == CONTENT
+
+
+def test_a_cache_that_cannot_be_written_is_named(url, cache):
+    cache.write_text("a file, where the folder belongs")
+    with pytest.raises(DataUnavailable, match="the cache cannot be written"):
+        _registry.fetch("a.txt")
 
 
 def test_spam_needs_no_connection(server, monkeypatch):
