@@ -6,7 +6,7 @@ dependencies:
   - python>=3.11
   - clarabel>=0.10
   - numba>=0.60
-  - numpy>=1.26
+  - numpy>=1.26.4
   - platformdirs>=4
   - pooch>=1.8
   - scipy>=1.13
@@ -17,11 +17,11 @@ dependencies:
   - jupyterlab>=4.2
   - matplotlib>=3.9
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.2.3
   - papermill>=2.6
   - python-calamine>=0.3
   - rdata>=0.11
-  - statsmodels>=0.14
+  - statsmodels>=0.14.4
   - pip
   - pip:
       - -e .[notebooks]

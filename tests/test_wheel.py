@@ -56,6 +56,8 @@ def test_wheel_runs_outside_the_checkout_and_leaves_site_packages_alone(tmp_path
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     installed = set(packages.rglob("*"))
     assert packages / "reglib" / "py.typed" in installed
+    notices = {file.name for file in packages.glob("reglib-*.dist-info/licenses/**/*")}
+    assert {"LICENSE", "DATA.md", "NCSA.txt", "Artistic-2.0.txt"} <= notices
 
     assert run(python, "-c", BARE) == "True (2000,)\n"
     run(home / "bin" / "reglib", "run", "trend_your_data", "--out", "out")
