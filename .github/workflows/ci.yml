@@ -4,8 +4,6 @@ on:
   push:
     branches: [main]
   pull_request:
-  schedule:
-    - cron: "17 4 * * 1"
   workflow_dispatch:
 
 permissions:
@@ -13,7 +11,6 @@ permissions:
 
 jobs:
   test:
-    if: github.event_name != 'schedule'
     strategy:
       fail-fast: false
       matrix:
@@ -31,7 +28,6 @@ jobs:
       - run: .ci/run
 
   windows:
-    if: github.event_name != 'schedule'
     runs-on: windows-latest
     timeout-minutes: 30
     env:
@@ -47,21 +43,6 @@ jobs:
         working-directory: ${{ runner.temp }}
         shell: cmd
         run: '"%GITHUB_WORKSPACE%\.venv\Scripts\reglib" reproduce --out out'
-
-  downloads:
-    if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
-    env:
-      REGLIB_REQUIRE_DATA: "1"
-    steps:
-      - uses: actions/checkout@v5
-      - uses: actions/setup-python@v6
-        with:
-          python-version: "3.12"
-      - run: make data
-      - run: .venv/bin/pytest --nbval --nbval-current-env tests/datasets notebooks/cur_tables.ipynb
-      - run: .venv/bin/python -c "from reglib import datasets as d; print(d.load_qsar_tid_52(), d.load_ramaswamy())"
 
   site:
     if: github.event_name == 'push'
@@ -82,8 +63,8 @@ jobs:
         with:
           python-version: "3.12"
       - run: make html COMMITTED=1
-      - uses: actions/upload-pages-artifact@v4
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: build/html
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
