@@ -9,6 +9,9 @@ SITE_ENV := .venv-site/.installed
 
 STEMS := $(basename $(notdir $(wildcard notebooks/*.ipynb)))
 EXECUTED := $(STEMS:%=build/%.ipynb)
+# The notebooks that reproduce the papers' own results.
+REPRODUCTIONS := $(patsubst %,build/%.ipynb,\
+	$(filter $(STEMS),path_spam cur_tables cur_timing trend_synthetic trend_sp500))
 PACKAGES ?= path cur trend turns tables
 BUDGET ?= 120
 
@@ -48,9 +51,12 @@ SUMMARY = @[ ! -f $(RUN)/skipped ] || \
 	echo "Skipped for want of data:" $$(cat $(RUN)/skipped)". 'make data' says what is missing."
 
 .DELETE_ON_ERROR:
-.PHONY: all help test lint lab data html accept full bench clean $(STEMS) START FORCE
+.PHONY: all papers help test lint lab data html accept full bench clean $(STEMS) START FORCE
 
-all: $(EXECUTED) ## execute every stale notebook into build/, and draw figures/
+all: $(REPRODUCTIONS) $(EXECUTED) ## execute every stale notebook into build/, the papers' first, and draw figures/
+	$(SUMMARY)
+
+papers: $(REPRODUCTIONS) ## execute only the notebooks that reproduce the papers
 	$(SUMMARY)
 
 help: ## list the targets
@@ -59,6 +65,8 @@ help: ## list the targets
 	@printf '    %s\n' $(STEMS)
 
 test: $(ENV) ## run pytest, the doctests, and nbval against the committed notebooks
+	@$(BIN)/python -c 'import sys; sys.exit(0 if sys.version_info < (3, 15) else \
+		"The tests need cvxpy, which has no wheels past Python 3.14: use make test PYTHON=python3.14")'
 	$(BIN)/pytest --nbval --nbval-current-env -n 2 --dist loadscope notebooks tests reglib
 
 lint: $(ENV) ## run ruff on all code and notebooks, mypy on the source, and the workflow's schema
@@ -85,10 +93,10 @@ accept: $(ACCEPTED:%=build/%.ipynb) ## replace the committed notebooks by fresh 
 	@for file in $^; do [ ! -f $$file ] || cp -pv $$file notebooks/ || exit; done
 	$(SUMMARY)
 
-full: $(ENV) ## run Ida et al.'s experiments in full [BUDGET=seconds a cell] [ONLY=pattern] [SCHEDULER=address]
+full: $(ENV) ## run Ida et al.'s experiments in full [BUDGET=seconds a cell] [ONLY=pattern] [PLAIN=1] [REPEATS=n] [SCHEDULER=address]
 	$(BIN)/python -m reglib.report.full --budget $(BUDGET) $(if $(ONLY),--only $(call QUOTE,$(ONLY))) \
 		$(if $(SCHEDULER),--scheduler $(SCHEDULER)) $(if $(GENES),--genes $(GENES)) \
-		$(if $(OUT),--out $(call QUOTE,$(OUT)))
+		$(if $(PLAIN),--plain) $(if $(REPEATS),--repeats $(REPEATS)) $(if $(OUT),--out $(call QUOTE,$(OUT)))
 
 # Importing adelie would otherwise pin every thread to one core.
 bench: export OMP_PROC_BIND = FALSE
@@ -126,7 +134,7 @@ $(patsubst %,build/%.ipynb,$(sort $(CHANGED) $(if $(CHANGED),claims))): FORCE
 WHICH := -c 'import sys; print(sys.base_prefix, sys.version)' 2>/dev/null
 REPLACED = $(if $(filter-out file,$(origin PYTHON)),\
 	$(shell [ "$$($(PYTHON) $(WHICH))" = "$$($(dir $(1))bin/python $(WHICH))" ] || echo FORCE))
-NEWEST := 99
+NEWEST := 15
 $(BENCH_ENV): NEWEST := 12
 $(ENV): requirements.lock $(call REPLACED,$(ENV))
 $(BENCH_ENV): benchmarks/requirements.lock $(call REPLACED,$(BENCH_ENV))
@@ -135,6 +143,7 @@ $(ENV) $(BENCH_ENV) $(SITE_ENV): pyproject.toml
 	@[ -z "$(filter FORCE,$^)" ] && [ -x $(@D)/bin/python ] || { \
 		$(PYTHON) -c 'import platform, sys; version = sys.version_info[:2]; sys.exit( \
 			"reglib needs Python 3.11 or later: name one, as in make PYTHON=python3.12" if version < (3, 11) else \
+			"The locked packages have no wheels past Python 3.15: use make PYTHON=python3.14" if version > (3, 15) else \
 			"adelie, a peer, has no wheels past Python 3.12: use make bench PYTHON=python3.12" if version > (3, $(NEWEST)) else \
 			"numba has no wheels for Intel Macs past Python 3.13: use make PYTHON=python3.13" if version > (3, 13) and \
 			(sys.platform, platform.machine()) == ("darwin", "x86_64") else 0)' && \

@@ -26,9 +26,9 @@ import*) exec "REAL" -c "import sys; sys.version = sys.version_info = (3, MINOR)
 esac
 """
 EVERY = ["cur_a", "explore", "trend_a", "claims"]
-FILES = """reglib/cli/a.py reglib/cur/a.py reglib/trend/_exact/a.py reglib/report/a.py
-    reglib/tables/a.py data/results/a.json notebooks/claims/cur_a.toml figures/other pyproject.toml
-    requirements.lock benchmarks/requirements.lock .venv/.installed"""
+FILES = """reglib/_core/a.py reglib/cli/a.py reglib/cur/a.py reglib/trend/_exact/a.py
+    reglib/report/a.py reglib/tables/a.py data/results/a.json notebooks/claims/cur_a.toml
+    figures/other pyproject.toml requirements.lock benchmarks/requirements.lock .venv/.installed"""
 
 
 def script(file, text):
@@ -69,6 +69,7 @@ def make(tmp_path):
         ("reglib/cur/a.py", ["cur_a", "explore", "claims"]),
         ("reglib/trend/_exact/a.py", ["explore", "trend_a", "claims"]),
         ("notebooks/claims/cur_a.toml", ["cur_a", "claims"]),
+        ("reglib/_core/a.py", EVERY),
         ("reglib/cli/a.py", EVERY),
         ("reglib/tables/a.py", EVERY),
     ],
@@ -77,6 +78,16 @@ def test_only_what_is_stale_reruns(make, tmp_path, file, stale):
     assert make() == []
     (tmp_path / file).touch()
     assert make() == stale
+
+
+def test_the_papers_come_first_or_alone(make, tmp_path):
+    script(tmp_path / "notebooks/trend_sp500.ipynb", "")
+    (tmp_path / "reglib/cli/a.py").touch()
+    assert make("papers") == ["trend_sp500"]
+
+    (tmp_path / "reglib/cli/a.py").touch()
+    make()
+    assert (tmp_path / "calls").read_text().split()[0] == "trend_sp500"
 
 
 def test_a_deleted_figure_is_drawn_again(make, tmp_path):
@@ -135,7 +146,7 @@ def test_only_accept_replaces_notebooks_and_with_default_parameters(make, tmp_pa
 
 
 def test_an_environment_keeps_its_python_until_another_is_named(make, tmp_path, capfd):
-    for minor in ("10", "12", "13"):
+    for minor in ("10", "12", "13", "15", "16"):
         script(tmp_path / minor, PYTHON.replace("MINOR", minor).replace("REAL", sys.executable))
     assert make("full", "PYTHON=./12") == ["3.12 --clear .venv"]
     assert make("full", "PYTHON=./12") == []
@@ -147,3 +158,8 @@ def test_an_environment_keeps_its_python_until_another_is_named(make, tmp_path, 
     assert make("bench", fails=True) == []
     assert "no wheels past Python 3.12" in capfd.readouterr().err
     assert make("bench", "PYTHON=./12") == ["3.12 --clear .venv-bench"]
+    assert make("full", "PYTHON=./16", fails=True) == []
+    assert "no wheels past Python 3.15" in capfd.readouterr().err
+    assert make("full", "PYTHON=./15") == ["3.15 --clear .venv"]
+    assert make("test", fails=True) == []
+    assert "use make test PYTHON=python3.14" in capfd.readouterr().err
