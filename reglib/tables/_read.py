@@ -12,10 +12,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from reglib._core import checks
-from reglib.tables import _body, _files, _formats, _layout, _limits
-from reglib.tables._profile import Profile
-from reglib.tables._rows import Rows, delimited, joined
-from reglib.tables._values import gap_codes
+from reglib.tables import _limits
+from reglib.tables._cells import body as _body
+from reglib.tables._cells.kinds import gap_codes
+from reglib.tables._file import formats as _formats
+from reglib.tables._file import load as _files
+from reglib.tables._file.rows import Rows, delimited, joined
+from reglib.tables._layout import split as _layout
+from reglib.tables._layout.profile import Profile
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,8 @@ from collections.abc import Callable
 from pathlib import Path, PurePath
 from typing import Any
 
-from reglib.tables import _limits, _workbooks
+from reglib.tables import _limits
+from reglib.tables._file import workbooks as _workbooks
 
 _PACKINGS: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,

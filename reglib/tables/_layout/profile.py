@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reglib.tables._rows import Rows
-from reglib.tables._values import kind, qualified
+from reglib.tables._cells.kinds import kind, qualified
+from reglib.tables._file.rows import Rows
 
 #: What the lines of a preamble start with.
 MARKS = "#!%^@*/;"

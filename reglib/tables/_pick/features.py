@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reglib.tables._dates import TIMES
-from reglib.tables._values import cure, listed, qualified, why_text
+from reglib.tables._cells.dates import TIMES
+from reglib.tables._cells.kinds import cure, listed, qualified, why_text
 
 if TYPE_CHECKING:
     import pandas as pd

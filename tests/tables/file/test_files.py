@@ -15,7 +15,8 @@ import pytest
 
 from reglib import tables
 from reglib._core import checks
-from reglib.tables import _body, _limits
+from reglib.tables import _limits
+from reglib.tables._cells import body as _body
 
 TEXT = b"date,x,n\n2022-01-03,0.5,1\n2022-01-04,1.5,2\n2022-01-05,2.5,3\n"
 # The same table from B2 of a sheet "Data", after a sheet of notes, as xlwt writes it.

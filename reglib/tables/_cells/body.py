@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from reglib.tables import _dates, _limits
-from reglib.tables import _values as values
-from reglib.tables._rows import Rows
-from reglib.tables._values import MISSING, NUMBERS, Cells, listed
+from reglib.tables import _limits
+from reglib.tables._cells import dates as _dates
+from reglib.tables._cells import kinds as values
+from reglib.tables._cells.kinds import MISSING, NUMBERS, Cells, listed
+from reglib.tables._file.rows import Rows
 
 #: Numbers that pandas can read, by decimal mark.
 PLAIN = {mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?") for mark in ".,"}

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from reglib.tables import _limits
-from reglib.tables._values import kind
+from reglib.tables._cells.kinds import kind
 
 #: Delimiters, the likeliest first. A space stands for any run of blanks, and "" for one column.
 DELIMITERS = ("\t", ";", "|", ",", " ", "")

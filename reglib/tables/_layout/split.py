@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reglib.tables import _header
-from reglib.tables._profile import Profile
-from reglib.tables._values import kind
+from reglib.tables._cells.kinds import kind
+from reglib.tables._layout import header as _header
+from reglib.tables._layout.profile import Profile
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt)( \(.*\))?:?", re.IGNORECASE)
 _STATISTIC = re.compile(

@@ -13,7 +13,7 @@ from typing import Any
 from xml.parsers import expat
 
 from reglib.tables import _limits
-from reglib.tables._rows import has_data, joined
+from reglib.tables._file.rows import has_data, joined
 
 #: Each sheet's name, and a function that goes through its rows.
 Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]

@@ -5,9 +5,9 @@ import re
 
 import numpy as np
 
-from reglib.tables._dates import TIMES, period
-from reglib.tables._profile import MARKS, Profile
-from reglib.tables._values import UNITS, kind, qualified
+from reglib.tables._cells.dates import TIMES, period
+from reglib.tables._cells.kinds import UNITS, kind, qualified
+from reglib.tables._layout.profile import MARKS, Profile
 
 _UNIT = re.compile(rf"#?({UNITS}|deg\w*|[(\[].*[)\]]|\S*[/%°µ²³$€]\S*)", re.IGNORECASE)
 #: First words that make a line a header, even if it reads like a title.

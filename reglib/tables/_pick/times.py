@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from reglib.tables import _dates
-from reglib.tables._columns import is_number, key, numbers, spoiled
-from reglib.tables._dates import MONTHS, TIMES
-from reglib.tables._values import Cells, listed
+from reglib.tables._cells import dates as _dates
+from reglib.tables._cells.dates import MONTHS, TIMES
+from reglib.tables._cells.kinds import Cells, listed
+from reglib.tables._pick.features import is_number, key, numbers, spoiled
 
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AaPp][Mm])?"
 #: The parts of a date, from the largest: their names, and their least and greatest values.

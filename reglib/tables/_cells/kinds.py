@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reglib.tables import _dates
+from reglib.tables._cells import dates as _dates
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "<na>", "#n/a", "#na", "missing"]

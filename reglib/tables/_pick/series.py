@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reglib._core import checks
-from reglib.tables import _dates, _times
-from reglib.tables._columns import (
+from reglib.tables._cells import dates as _dates
+from reglib.tables._cells.dates import MONTHS
+from reglib.tables._cells.kinds import gap_codes, listed
+from reglib.tables._pick import times as _times
+from reglib.tables._pick.features import (
     Where,
     conditions,
     find_column,
@@ -22,8 +25,6 @@ from reglib.tables._columns import (
     select,
     spoiled,
 )
-from reglib.tables._dates import MONTHS
-from reglib.tables._values import gap_codes, listed
 
 if TYPE_CHECKING:
     import pandas as pd
