@@ -11,7 +11,6 @@ from reglib._core.labels import is_pandas
 from reglib._core.result import Axes, Result, as_label, axes
 from reglib._core.threads import limit_blas_threads
 from reglib.cur import _swap
-from reglib.cur._doubt import warn_if_poor
 from reglib.cur._matrix import (
     Matrix,
     checked,
@@ -23,6 +22,7 @@ from reglib.cur._matrix import (
     scaled,
 )
 from reglib.cur._select import Refine, choose, is_unitless
+from reglib.cur._swap.doubt import warn_if_poor
 
 
 @dataclass(frozen=True, repr=False, eq=False)

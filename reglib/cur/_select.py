@@ -10,10 +10,10 @@ from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.threads import limit_blas_threads
 from reglib.cur import _swap
-from reglib.cur._doubt import span_error, warn_if_poor
 from reglib.cur._matrix import Matrix, checked, distinct, occupied, prepare, representatives, scaled
 from reglib.cur._newton import Newton
 from reglib.cur._sparse import Sparse
+from reglib.cur._swap.doubt import span_error, warn_if_poor
 
 METHODS = ("convex", "greedy", "qr", "leverage")
 Refine = bool | Literal["unitless"] | None

@@ -6,7 +6,8 @@ from numpy.linalg import norm
 from scipy import sparse
 
 from reglib import ConvergenceWarning, datasets
-from reglib.cur._block import Side, sweep
+from reglib.cur._block import Side
+from reglib.cur._block import side as side_module
 from reglib.cur._joint import joint_duality_gap, joint_lambda_max, joint_objective, select_jointly
 
 
@@ -146,7 +147,7 @@ def test_summary_and_plot():
 
 def test_a_sweep_that_pauses_for_ctrl_c_takes_the_same_steps(monkeypatch):
     whole = select_jointly(*problem((9, 6)))
-    monkeypatch.setattr(sweep, "_WORK", 40)
+    monkeypatch.setattr(side_module, "_WORK", 40)
     paused = select_jointly(*problem((9, 6)))
     assert paused.n_updates == whole.n_updates
     np.testing.assert_array_equal(paused.V, whole.V)

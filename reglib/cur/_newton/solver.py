@@ -9,8 +9,8 @@ from scipy import linalg
 from reglib._core.checks import Array, Indices, fits_in_memory
 from reglib.cur._certificate import certificate
 from reglib.cur._matrix import Matrix
-from reglib.cur._newton.models import Factored, Iterated
 from reglib.cur._newton.points import Point, evaluator
+from reglib.cur._newton.steps import Factored, Iterated
 
 #: A Hessian is kept while each step cuts the error to this share.
 REUSE = 0.03

@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 
 from reglib import cur
 from reglib.cur._newton import solver
-from reglib.cur._newton.models import Factored, Iterated
+from reglib.cur._newton.steps import Factored, Iterated
 
 
 def test_both_models_find_the_best_bounded_step():

@@ -9,7 +9,7 @@ from numpy.linalg import norm
 from reglib import cur
 from reglib.cur import paper
 from reglib.cur._descent import Descent, descend
-from reglib.cur._descent.sweep import Iterate
+from reglib.cur._descent.iterate import Iterate
 
 METHODS = ["origin", "ssr", "ssr_ws", "ida"]
 # Both forms of the update, each with several blocks to a sweep.

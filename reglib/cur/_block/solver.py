@@ -4,7 +4,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from reglib._core.checks import Array
-from reglib.cur._block.sweep import Side
+from reglib.cur._block.side import Side
 
 #: The set M is swept until it moves this fraction of what the screened sweep before it did,
 _SETTLED = 0.5

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.linalg import norm
 
-from reglib.cur._descent import METHODS, Descent, descend, sweep
+from reglib.cur._descent import METHODS, Descent, descend, iterate
 
 
 def problem(seed=0, p=120):
@@ -23,7 +23,7 @@ def problem(seed=0, p=120):
 def test_an_anchor_changes_no_count_and_no_row(monkeypatch, method, tol, apart):
     X, lams = problem()
     plain = list(descend(X, lams, method, warm_start=True, tol=tol))
-    monkeypatch.setattr(sweep, "_MANY_ROWS", 1)
+    monkeypatch.setattr(iterate, "_MANY_ROWS", 1)
     anchored = list(descend(X, lams, method, warm_start=True, tol=tol))
     assert plain[2][0].size < plain[1][0].size
     for (rows, W, *ended), (same_rows, near_W, *same_end) in zip(plain, anchored, strict=True):
@@ -35,12 +35,12 @@ def test_columns_of_unlike_norms_stay_in_double_precision(monkeypatch):
     X, lams = problem()
     X[:, 0] *= 1.5
     plain = list(descend(X, lams, "ida"))
-    monkeypatch.setattr(sweep, "_MANY_ROWS", 1)
+    monkeypatch.setattr(iterate, "_MANY_ROWS", 1)
     np.testing.assert_array_equal(list(descend(X, lams, "ida"))[-1][1], plain[-1][1])
 
 
 def test_a_descent_resumes_from_its_anchor_with_the_very_same_iterates(monkeypatch):
-    monkeypatch.setattr(sweep, "_MANY_ROWS", 1)
+    monkeypatch.setattr(iterate, "_MANY_ROWS", 1)
     X, lams = problem()
     whole, resumed, file = Descent(X, "origin"), Descent(X, "origin"), io.BytesIO()
     whole.start(lams[1])
