@@ -1,4 +1,7 @@
-"""Problem (1) along the paper's grid: time against the relative duality gap, and large cases."""
+"""Problem (1) along the paper's grid: time against the relative duality gap, and large cases.
+
+It first checks the calls that docs/cur.md gives for the peers, which are installed only here.
+"""
 
 import tracemalloc
 import warnings
@@ -8,6 +11,8 @@ from typing import Any
 
 import adelie
 import numpy as np
+import skglm
+import sklearn
 from harness import Benchmark
 from scipy import sparse
 from skglm.datafits import QuadraticMultiTask
@@ -17,10 +22,32 @@ from sklearn.linear_model import lasso_path
 
 from reglib import cur, datasets
 from reglib._core.checks import Array
+from reglib._core.files import ROOT
 
+MANUAL = ROOT / "docs" / "cur.md"
+#: The relative duality gap at which the solvers are compared.
 TARGET = 1e-7
 #: A solver returns a function from q to W, so that none is timed on a change of format.
 Weights = Callable[[int], Array]
+
+
+def check_the_manual() -> None:
+    """Raise unless each peer's call, as the manual prints it, gives reglib's W."""
+    X = np.random.default_rng(0).normal(size=(20, 6))
+    X /= np.linalg.norm(X, axis=0)
+    n, p = X.shape
+    lam = 0.9
+    ours = cur.column_path(X, [lam]).weights(0)
+    names = {"np": np, "X": X, "n": n, "p": p, "lam": lam}
+
+    lines = MANUAL.read_text(encoding="utf-8").splitlines()
+    for library in sklearn, skglm, adelie:
+        name = library.__name__
+        (row,) = (line for line in lines if line.startswith(f"| {name} |"))
+        _, call, _ = row.split("`")
+        theirs = eval(call, vars(library) | names)
+        np.testing.assert_allclose(theirs, ours, atol=1e-5, err_msg=f"{MANUAL.name}: {name}")
+        print(f"{MANUAL.name} | {name} | gives the same W", flush=True)
 
 
 def by_reglib(X: Array, lams: Array, method: str = "newton", **options: Any) -> Weights:
@@ -48,7 +75,8 @@ def by_skglm(X: Array, lams: Array, tol: float | None = None) -> Weights:
 
 
 def by_adelie(X: Array, lams: Array, tol: float | None = None) -> Weights:
-    (n, p), options = X.shape, {} if tol is None else {"tol": tol, "max_iters": 10**8}
+    n, p = X.shape
+    options = {} if tol is None else {"tol": tol, "max_iters": 10**8}
     state = adelie.grpnet(
         X,
         adelie.glm.multigaussian(np.ascontiguousarray(X)),
@@ -74,6 +102,7 @@ SOLVERS: dict[str, tuple[Callable[..., Weights], list[float]]] = {
 
 
 def compare(bench: Benchmark, case: str, X: Array, n_lams: int, cap: float) -> None:
+    """Time every solver to `TARGET` on the first `n_lams` values of the paper's grid."""
     X = X - X.mean(axis=0)
     X = np.asfortranarray(X / np.linalg.norm(X, axis=0))
     lams = cur.lambda_max(X) * 10 ** (-4 * np.arange(n_lams) / 99)
@@ -82,7 +111,7 @@ def compare(bench: Benchmark, case: str, X: Array, n_lams: int, cap: float) -> N
         return max(cur.duality_gap(X, weights(q), lam) for q, lam in enumerate(lams))
 
     for name, (solver, tolerances) in SOLVERS.items():
-        solver(np.asfortranarray(X[:, :8]), np.array([1.0, 0.5]))
+        solver(np.asfortranarray(X[:, :8]), np.array([1.0, 0.5]))  # compiles its kernels
         calls = {"default": partial(solver, X, lams)}
         calls |= {f"tol {tol:g}": partial(solver, X, lams, tol=tol) for tol in tolerances}
         bench.tune(case, name, calls, referee, TARGET, cap)
@@ -101,26 +130,31 @@ def alone(
 
 def word_counts(n: int) -> sparse.csr_array:
     """n documents of 50 words, from n words whose frequencies follow Zipf's law."""
-    often = 1 / (np.arange(n) + 10.0)
-    words = np.random.default_rng(0).choice(n, 50 * n, p=often / often.sum())
+    frequencies = 1 / (np.arange(n) + 10.0)
+    words = np.random.default_rng(0).choice(n, 50 * n, p=frequencies / frequencies.sum())
     return sparse.csr_array((np.ones(50 * n), (np.arange(n).repeat(50), words)), shape=(n, n))
 
 
 def main() -> None:
     bench = Benchmark("bench_cur", ("adelie", "skglm", "scikit-learn"))
     warnings.simplefilter("ignore")
-    width, cap = (20, 1) if bench.quick else (None, 20)
-    madelon, colon = datasets.load_madelon().X[:, :200], datasets.load_colon_cancer().X[:, :300]
+    check_the_manual()
+
+    width = 20 if bench.quick else None
+    cap = 1 if bench.quick else 20
+    madelon = datasets.load_madelon().X[:, :200]
+    colon = datasets.load_colon_cancer().X[:, :300]
     compare(bench, "Madelon, first 200 columns, 10 λ", madelon[:, :width], 10, cap / 2)
     compare(bench, "colon-cancer, first 300 columns, 20 λ", colon[:, :width], 20, cap)
 
-    genes, molecules = datasets.load_gordon().X[:, :width], datasets.load_bioresponse().X[:, :width]
-    for case, X, most in (
+    genes = datasets.load_gordon().X[:, :width]
+    molecules = datasets.load_bioresponse().X[:, :width]
+    for case, X, max_columns in (
         ("1% of 10,000 gene columns", genes[:, :10_000], width or 100),
         ("Gordon, 181 × 12,533, 100 λ", genes, None),
         ("Bioresponse, 3,751 × 1,776, 100 λ", molecules, None),
     ):
-        solve = partial(cur.column_path, X, center=True, max_columns=most)
+        solve = partial(cur.column_path, X, center=True, max_columns=max_columns)
         alone(bench, case, solve, lambda path: path.gaps.max(), "")
 
     counts = word_counts(2100 if bench.quick else 20_000)

@@ -9,9 +9,12 @@ from reglib._core.checks import Array, MatrixLike
 from reglib._core.result import Axes, Result, axes
 from reglib._core.threads import limit_blas_threads
 from reglib.cur._descent import trace_bounds
+from reglib.cur._driver import paper_grid
 from reglib.cur._matrix import prepare
-from reglib.cur._path import shares
 from reglib.cur._referee import Referee
+
+#: A λ within this factor of a value of the grid is that value, as it is printed to four digits.
+_SAME_LAM = 1.001
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,17 +36,24 @@ class BoundTrace(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the mean and standard deviation of each bound's error, and return the Axes."""
-        ax, sweeps = axes(ax), np.arange(1, len(self.scores) + 1)
-        for name, bound, style in ("upper", self.upper, ".-"), ("lower", self.lower, "--"):
-            errors = np.abs(bound - self.scores)
-            mean, spread = errors.mean(axis=1), errors.std(axis=1)
-            (line,) = ax.plot(sweeps, mean, style, markersize=3, label=f"{name} bound")
-            low = np.maximum(mean - spread, errors.min(axis=1))
-            ax.fill_between(sweeps, low, mean + spread, color=line.get_color(), alpha=0.15, lw=0)
+        ax = axes(ax)
+        self._plot_error(ax, self.upper, ".-", "upper bound")
+        self._plot_error(ax, self.lower, "--", "lower bound")
         ax.set(xlabel="sweep", ylabel="|bound − score|, mean ± s.d.", yscale="log")
         ax.locator_params(axis="x", integer=True)
         ax.legend()
         return ax
+
+    def _plot_error(self, ax: Axes, bound: Array, style: str, label: str) -> None:
+        sweeps = np.arange(1, len(self.scores) + 1)
+        errors = np.abs(bound - self.scores)
+        mean = errors.mean(axis=1)
+        spread = errors.std(axis=1)
+        (line,) = ax.plot(sweeps, mean, style, markersize=3, label=label)
+
+        # The band stops at the least error, since a log scale cannot show it going below zero.
+        low = np.maximum(mean - spread, errors.min(axis=1))
+        ax.fill_between(sweeps, low, mean + spread, color=line.get_color(), alpha=0.15, lw=0)
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -65,8 +75,9 @@ def bound_trace(
 ) -> BoundTrace:
     """Follow the grid of `column_path` down to `lam` by Algorithm 2, and record its bounds there.
 
-    Algorithm 2 settles the set M first, which usually leaves a single sweep and nothing to watch.
-    So at `lam` itself that is done only with `settle_first`.
+    Algorithm 2 first converges on its set M, the rows that it expects to be nonzero. That usually
+    leaves a single sweep and nothing to watch, so at `lam` itself it is done only with
+    `settle_first`. The other arguments are those of `column_path`.
 
     Examples
     --------
@@ -74,8 +85,11 @@ def bound_trace(
     >>> bool((trace.lower <= trace.scores + 1e-12).all())
     True
     """
-    X, lam = prepare(X, center, normalize), checks.number(lam, "lam", positive=True)
-    grid = Referee(X).lambda_max() * shares(decades)
-    before = grid[grid > 1.001 * lam]  # a value of the grid, rounded, stands for that value
-    upper, scores, lower = trace_bounds(X, np.append(before, lam), settle_first)
-    return BoundTrace(upper, scores, lower, lam)
+    X = prepare(X, center, normalize)
+    lam = checks.number(lam, "lam", positive=True)
+    decades = checks.number(decades, "decades", positive=True)
+
+    grid = paper_grid(Referee(X).lambda_max(), decades)
+    lams = np.append(grid[grid > _SAME_LAM * lam], lam)
+    trace = trace_bounds(X, lams, set_m_first=settle_first)
+    return BoundTrace(trace.upper, trace.scores, trace.lower, lam)

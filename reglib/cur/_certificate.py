@@ -1,14 +1,28 @@
 """The duality gap of problem (1), from four numbers. The referee and Newton's method share it."""
 
+from typing import NamedTuple
 
-def certificate(
-    squares: float, penalty: float, overlap: float, top: float, lam: float
-) -> tuple[float, float]:
-    """The objective and the relative gap, from ‖R‖², Σ‖W_i‖, ⟨R, XW⟩ and the largest ‖x_iᵀR‖.
 
-    The dual point is the residual R, scaled until it is feasible.
+class Certificate(NamedTuple):
+    """An objective, and a bound on how far it lies above the minimum, as a share of itself."""
+
+    objective: float
+    gap: float
+
+
+def certify(
+    lam: float, *, squared_error: float, penalty: float, overlap: float, max_correlation: float
+) -> Certificate:
+    """The certificate of a W whose residual is R = X − XW.
+
+    `squared_error` is ‖R‖², `penalty` is Σ‖W_i‖, `overlap` is ⟨R, XW⟩, and `max_correlation` is the
+    largest ‖x_iᵀR‖.
     """
-    share = lam / top if top > lam else 1.0
-    value = squares / 2 + lam * penalty
-    gap = (1 - share) ** 2 * squares / 2 + lam * penalty - share * overlap
-    return float(value), float(max(gap, 0.0) / value) if value else 0.0
+    objective = squared_error / 2 + lam * penalty
+    if objective == 0:
+        return Certificate(0.0, 0.0)
+
+    # The dual point is R, scaled down until no column's correlation with it exceeds λ.
+    scale = lam / max_correlation if max_correlation > lam else 1.0
+    gap = (1 - scale) ** 2 * squared_error / 2 + lam * penalty - scale * overlap
+    return Certificate(float(objective), float(max(gap, 0.0) / objective))

@@ -1,7 +1,8 @@
 """X ≈ CUR, where C and R are columns and rows of the user's own X."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,22 @@ from reglib.cur import _swap
 from reglib.cur._matrix import (
     Matrix,
     checked,
-    divisors,
-    magnitudes,
-    occupied,
+    drop_empty_columns,
+    overall_scale,
     prepare,
     relative_error,
-    scaled,
+    rescaled,
+    safe_norms,
 )
 from reglib.cur._select import Refine, choose, is_unitless
-from reglib.cur._swap.doubt import warn_if_poor
+
+#: Singular values of C or R under this share of the largest are dropped. Inverting them would make
+#: U so large that the rounding of CUR would undo what they add.
+_RANK_TOL = 1e-9
+#: Relative errors are compared to this many decimals, so that rounding decides nothing.
+_ERROR_DECIMALS = 10
+#: The plot names at most this many columns, so that the names do not overlap.
+_MAX_TICKS = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,13 +58,17 @@ class CUR(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the chosen columns, each standardised, as a heat map, and return the Axes."""
-        ax, values = axes(ax), prepare(self.C, True, True).T * np.sqrt(len(self.C))
-        image = ax.imshow(values, aspect="auto", cmap="RdBu_r", vmin=-3, vmax=3)
+        standardised = prepare(self.C, center=True, normalize=True) * np.sqrt(len(self.C))
+        ax = axes(ax)
+        image = ax.imshow(standardised.T, aspect="auto", cmap="RdBu_r", vmin=-3, vmax=3)
         ax.figure.colorbar(image, ax=ax, label="standard deviations from the mean")
+
         names = self.C.columns if is_pandas(self.C) else self.columns
-        ticks = range(0, len(names), -(-len(names) // 30))
+        ticks = range(0, len(names), math.ceil(len(names) / _MAX_TICKS))
         ax.set_yticks(ticks, [as_label(names[i]) for i in ticks])
-        ax.plot(self.rows, np.full(self.rows.size, -0.5), "kv", clip_on=False)
+
+        top_edge = np.full(self.rows.size, -0.5)
+        ax.plot(self.rows, top_edge, "kv", clip_on=False)
         ax.set(xlabel="row of X (▼ chosen)", ylabel="chosen column")
         return ax
 
@@ -66,6 +78,18 @@ class CUR(Result):
             "rows": f"{self.rows.size} of {self.C.shape[0]}",
             "relative error": f"{self.error:.4f}",
         }
+
+
+class _Selection(NamedTuple):
+    columns: Indices
+    rows: Indices
+
+
+class _Core(NamedTuple):
+    """The best U for a selection, and the relative error that it leaves."""
+
+    U: Array
+    error: float
 
 
 @limit_blas_threads()
@@ -93,58 +117,88 @@ def decompose(
     >>> np.allclose(fit.C @ fit.U @ fit.R, X)
     True
     """
-    unitless, values = is_unitless(refine), checked(X, n_columns)
+    unitless = is_unitless(refine)
+    values = checked(X, n_columns)
     n_columns = checks.integer(n_columns, "n_columns", 1, values.shape[1])
     n_rows = checks.integer(n_rows, "n_rows", 1, len(values))
-    kept, used = occupied(values, n_columns)
-    by_column = prepare(kept, center, normalize or unitless)
-    by_row = prepare(scaled(kept, center, unitless).T, False, normalize or unitless)
-    columns, rows, A = choose(by_column, n_columns), choose(by_row, n_rows), scaled(kept, False)
+    filled, positions = drop_empty_columns(values, n_columns)
+
+    # Rows are chosen as columns of the transpose. It is X's columns that are centred for both.
+    for_columns = prepare(filled, center, normalize or unitless)
+    transposed = rescaled(filled, center, normalize=unitless).T
+    for_rows = prepare(transposed, center=False, normalize=normalize or unitless)
+    chosen = _Selection(choose(for_columns, n_columns), choose(for_rows, n_rows))
+
+    in_own_units = rescaled(filled, center=False, normalize=False)
     if refine:
-        columns, rows = _refine(by_column if unitless else A, columns, rows)
+        chosen = _refine(for_columns if unitless else in_own_units, chosen)
     elif refine is None:
-        warn_if_poor((by_column, columns), (by_row, rows))
-    (U, error), columns = _core(A, columns, rows), used[columns]
-    C, U, R = values[:, columns], U / (magnitudes(values).max() or 1.0), values.T[:, rows].T
+        _swap.warn_if_poor(
+            _swap.Choice(for_columns, chosen.columns), _swap.Choice(for_rows, chosen.rows)
+        )
+
+    core = _core(in_own_units, chosen)
+    U = core.U / overall_scale(values)
+    columns = positions[chosen.columns]
+    rows = chosen.rows
     if is_pandas(X):
-        frame: Any = X
-        C, R = frame.iloc[:, columns].copy(), frame.iloc[rows].copy()
-        U = type(frame)(U, index=frame.columns[columns], columns=frame.index[rows])
-    return CUR(C, U, R, columns, rows, error)
+        return _labelled(X, U, columns, rows, core.error)
+    return CUR(values[:, columns], U, _take_rows(values, rows), columns, rows, core.error)
 
 
-def _core(A: Matrix, columns: Indices, rows: Indices) -> tuple[Array, float]:
-    """The best U, and the relative error that it leaves."""
-    C, R = A[:, columns], A.T[:, rows].T
-    U = _inverse(C) @ A @ _inverse(R.T).T
-    return U, relative_error(A, C @ U, R)
+def _labelled(frame: Any, U: Array, columns: Indices, rows: Indices, error: float) -> CUR:
+    """The decomposition of a DataFrame, in DataFrames."""
+    return CUR(
+        C=frame.iloc[:, columns].copy(),
+        U=type(frame)(U, index=frame.columns[columns], columns=frame.index[rows]),
+        R=frame.iloc[rows].copy(),
+        columns=columns,
+        rows=rows,
+        error=error,
+    )
 
 
-def _inverse(C: Array) -> Array:
+def _take_rows(X: Matrix, rows: Indices) -> Array:
+    return X.T[:, rows].T  # a Sparse is indexed by its columns alone
+
+
+def _core(X: Matrix, chosen: _Selection) -> _Core:
+    C = X[:, chosen.columns]
+    R = _take_rows(X, chosen.rows)
+    U = _left_inverse(C) @ X @ _left_inverse(R.T).T
+    return _Core(U, relative_error(X, C @ U, R))
+
+
+def _left_inverse(C: Array) -> Array:
     """A left inverse of `C`, whose rank does not depend on the units of its columns."""
-    norms = divisors(C)
-    return np.linalg.pinv(C / norms, 1e-9) / norms[:, None]
+    norms = safe_norms(C)
+    return np.linalg.pinv(C / norms, _RANK_TOL) / norms[:, None]
 
 
-def _refine(A: Matrix, columns: Indices, rows: Indices) -> tuple[Indices, Indices]:
-    """The better of the local optima reached from these, and from each side refined alone."""
-    starts = (columns, rows), (_swap.refine(A, columns), _swap.refine(A.T, rows))
-    found = (_alternate(A, *start) for start in starts)
-    return min(found, key=lambda sides: round(_core(A, *sides)[1], 10))
+def _refine(X: Matrix, chosen: _Selection) -> _Selection:
+    """The better of the local optima reached from `chosen`, and from each side refined alone."""
+    refined_alone = _Selection(_swap.refine(X, chosen.columns), _swap.refine(X.T, chosen.rows))
+    optima = [_alternate(X, chosen), _alternate(X, refined_alone)]
+    return min(optima, key=lambda optimum: round(_core(X, optimum).error, _ERROR_DECIMALS))
 
 
-def _alternate(A: Matrix, columns: Indices, rows: Indices) -> tuple[Indices, Indices]:
-    """Improve each side against what the other can represent, until the error stops falling."""
-
-    def improved(A: Matrix, own: Indices, other: Indices) -> Indices:
-        target = A @ _swap.basis(A.T[:, other])
-        return _swap.fill(own.size, _swap.improve(A, target, own, own.size), own)
-
-    error = _core(A, columns, rows)[1]
+def _alternate(X: Matrix, chosen: _Selection) -> _Selection:
+    """Improve the columns and the rows in turn, until the error stops falling."""
+    error = _core(X, chosen).error
     while True:
-        new_columns = improved(A, columns, rows)
-        new_rows = improved(A.T, rows, new_columns)
-        new_error = _core(A, new_columns, new_rows)[1]
-        if new_error >= error - 1e-10:
-            return columns, rows
-        columns, rows, error = new_columns, new_rows, new_error
+        columns = _improve_columns(X, chosen.columns, chosen.rows)
+        rows = _improve_columns(X.T, chosen.rows, columns)
+        improved = _Selection(columns, rows)
+
+        new_error = _core(X, improved).error
+        if new_error >= error - 10.0**-_ERROR_DECIMALS:
+            return chosen
+        chosen = improved
+        error = new_error
+
+
+def _improve_columns(X: Matrix, columns: Indices, rows: Indices) -> Indices:
+    """Swap `columns` to capture the part of X that `rows` can represent."""
+    target = X @ _swap.basis(X.T[:, rows])
+    improved = _swap.improve(X, target, columns, columns.size)
+    return _swap.first_distinct(columns.size, improved, columns)

@@ -10,8 +10,12 @@ from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.result import Axes, Result, axes
 from reglib._core.threads import limit_blas_threads
-from reglib.cur._block import Side, descend, relative_gap
+from reglib.cur import _block
+from reglib.cur._certificate import Certificate
 from reglib.cur._matrix import checked
+
+#: Peak memory for each cell of X: fifteen arrays of its size, in double precision.
+_BYTES_PER_CELL = 120.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,15 +56,18 @@ class JointSelection(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the weight of each chosen column and row at its position, and return the Axes."""
         ax = axes(ax)
-        for chosen, weights, colour, marker, label in (
-            (self.columns, norm(self.V, axis=1), "C0", "o", "columns (rows of V)"),
-            (self.rows, norm(self.H, axis=0), "C1", "s", "rows (columns of H)"),
-        ):
-            ax.vlines(chosen, 0, weights[chosen], color=colour, linewidth=0.8)
-            ax.plot(chosen, weights[chosen], marker, color=colour, markersize=4, label=label)
+        _plot_stems(ax, self.columns, norm(self.V, axis=1), "C0", "o", "columns (rows of V)")
+        _plot_stems(ax, self.rows, norm(self.H, axis=0), "C1", "s", "rows (columns of H)")
         ax.set(xlabel="position in X", ylabel="norm", xlim=(-1, max(self.V.shape)), ylim=(0, None))
         ax.legend()
         return ax
+
+
+def _plot_stems(
+    ax: Axes, chosen: Indices, norms: Array, colour: str, marker: str, label: str
+) -> None:
+    ax.vlines(chosen, 0, norms[chosen], color=colour, linewidth=0.8)
+    ax.plot(chosen, norms[chosen], marker, color=colour, markersize=4, label=label)
 
 
 @limit_blas_threads()
@@ -85,7 +92,7 @@ def select_jointly(
         An n × p matrix, used as given: centre or scale it first if you need to.
     lam_columns, lam_rows
         The penalties, above 0. Give them as fractions of `joint_lambda_max`. The two sides compete,
-        so one that is much dearer than the other selects nothing.
+        so the side with a much larger fraction selects nothing.
     screen
         Skip and order updates by the bounds of the paper's Definition 3. The optimum is the same.
     tol
@@ -102,81 +109,81 @@ def select_jointly(
     [0, 1]
     """
     X = checked(X)
-    lams = _penalties(lam_columns, lam_rows)
+    lam_columns = checks.number(lam_columns, "lam_columns", positive=True)
+    lam_rows = checks.number(lam_rows, "lam_rows", positive=True)
     tol = checks.number(tol, "tol", positive=True)
     max_iter = checks.integer(max_iter, "max_iter", 1)
-    checks.fits_in_memory(120.0 * X.size, "Joint selection", "Pass fewer rows or columns.")
+    n_bytes = _BYTES_PER_CELL * X.size
+    checks.fits_in_memory(n_bytes, "Joint selection", "Pass fewer rows or columns.")
 
-    left, singular, right = np.linalg.svd(X, full_matrices=False)
-    scale = singular[0] or 1.0
-    columns = Side(right.T, singular / scale, lams[0] / scale**3)
-    rows = Side(left, singular / scale, lams[1] / scale**3)
-    # The margin covers the rounding between this basis and the user's.
-    n_iter = descend(columns, rows, screen, 0.9 * tol, max_iter)
-    V, H = columns.blocks @ left.T / scale, right.T @ rows.blocks.T / scale
+    V, H, n_sweeps, n_updates = _block.solve(X, lam_columns, lam_rows, screen, tol, max_iter)
 
-    gap = joint_duality_gap(X, V, H, *lams)
-    if not gap <= tol:
+    # The solver works in another basis, so its answer is judged afresh in the user's.
+    objective, gap = _judge(X, V, H, lam_columns, lam_rows)
+    converged = gap <= tol
+    if not converged:
         checks.warn_unconverged(
-            f"select_jointly stopped after {n_iter} sweeps at a relative duality gap of {gap:.1e}, "
-            f"above tol = {tol:g}. Raise max_iter, tol or the penalties."
+            f"select_jointly stopped after {n_sweeps} sweeps at a relative duality gap of "
+            f"{gap:.1e}, above tol = {tol:g}. Raise max_iter, tol or the penalties."
         )
     return JointSelection(
         columns=np.flatnonzero(V.any(axis=1)),
         rows=np.flatnonzero(H.any(axis=0)),
         V=V,
         H=H,
-        objective=joint_objective(X, V, H, *lams),
+        objective=objective,
         gap=gap,
-        n_iter=n_iter,
-        n_updates=columns.n_updates + rows.n_updates,
-        converged=bool(gap <= tol),
+        n_iter=n_sweeps,
+        n_updates=n_updates,
+        converged=converged,
     )
 
 
 def joint_lambda_max(X: MatrixLike) -> tuple[float, float]:
     """The least `lam_columns` and `lam_rows` at which `select_jointly` chooses nothing."""
     X = checked(X)
-    return _largest_gradients(X, X)
+    return _largest_gradients(X, residual=X)
 
 
 def joint_objective(
     X: MatrixLike, V: ArrayLike, H: ArrayLike, lam_columns: float, lam_rows: float
 ) -> float:
     """The objective of `select_jointly` at any `V` and `H`, to compare solvers by."""
-    return _evaluate(checked(X), V, H, _penalties(lam_columns, lam_rows))[0]
+    return _judge(checked(X), V, H, lam_columns, lam_rows).objective
 
 
 def joint_duality_gap(
     X: MatrixLike, V: ArrayLike, H: ArrayLike, lam_columns: float, lam_rows: float
 ) -> float:
     """A bound on how far `joint_objective` is above its minimum, as a fraction of itself."""
-    X, lams = checked(X), _penalties(lam_columns, lam_rows)
-    objective, residual = _evaluate(X, V, H, lams)
-    excess = np.divide(_largest_gradients(X, residual), lams).max()
-    return relative_gap(objective, X, residual, excess)
+    return _judge(checked(X), V, H, lam_columns, lam_rows).gap
 
 
-def _penalties(lam_columns: float, lam_rows: float) -> tuple[float, float]:
-    return (
-        checks.number(lam_columns, "lam_columns", positive=True),
-        checks.number(lam_rows, "lam_rows", positive=True),
-    )
+def _judge(
+    X: Array, V: ArrayLike, H: ArrayLike, lam_columns: float, lam_rows: float
+) -> Certificate:
+    lam_columns = checks.number(lam_columns, "lam_columns", positive=True)
+    lam_rows = checks.number(lam_rows, "lam_rows", positive=True)
+    V = _checked_part(V, "V", X)
+    H = _checked_part(H, "H", X)
 
-
-def _evaluate(
-    X: Array, V: ArrayLike, H: ArrayLike, lams: tuple[float, float]
-) -> tuple[float, Array]:
-    """The objective and the residual."""
-    V, H = checks.matrix(V, "V"), checks.matrix(H, "H")
-    for name, part in (("V", V), ("H", H)):
-        if part.shape != X.T.shape:
-            raise ValueError(f"{name} has shape {part.shape}. Pass {X.T.shape}, the shape of X.T.")
     residual = X - multi_dot([X, V + H, X])
-    penalty = lams[0] * norm(V, axis=1).sum() + lams[1] * norm(H, axis=0).sum()
-    return float(0.5 * norm(residual) ** 2 + penalty), residual
+    penalty = lam_columns * norm(V, axis=1).sum() + lam_rows * norm(H, axis=0).sum()
+    objective = float(0.5 * norm(residual) ** 2 + penalty)
+
+    for_columns, for_rows = _largest_gradients(X, residual)
+    excess = max(for_columns / lam_columns, for_rows / lam_rows)
+    return Certificate(objective, _block.relative_gap(objective, X, residual, excess))
+
+
+def _checked_part(values: ArrayLike, name: str, X: Array) -> Array:
+    part = checks.matrix(values, name)
+    if part.shape != X.T.shape:
+        raise ValueError(f"{name} has shape {part.shape}. Pass {X.T.shape}, the shape of X.T.")
+    return part
 
 
 def _largest_gradients(X: Array, residual: Array) -> tuple[float, float]:
+    """The largest norm of the error's gradient in a row of V, and in a column of H."""
     gradient = multi_dot([X.T, residual, X.T])
     return float(norm(gradient, axis=1).max()), float(norm(gradient, axis=0).max())

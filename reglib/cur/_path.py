@@ -1,11 +1,13 @@
-"""Problem (1) of Ida et al. along a grid of λ, by any of five methods."""
+"""`column_path`: problem (1) of Ida et al. along a grid of λ, by any of five methods.
+
+This file checks the arguments and builds the result. _driver.py walks along the grid.
+"""
 
 import itertools
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,26 +18,14 @@ from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.result import Axes, Result, axes, describe_grid
 from reglib._core.threads import limit_blas_threads
 from reglib.cur import _descent
-from reglib.cur._matrix import distinct, prepare, representatives
-from reglib.cur._newton import Newton, evaluator
-from reglib.cur._referee import Referee
+from reglib.cur._driver import GRID_SIZE, METHODS, Driver, Solution, paper_grid
+from reglib.cur._matrix import prepare
 
 #: The published methods' W is kept up to this many bytes a path. Past it, it is solved for again.
 _KEPT_BYTES = 64e6
 
-
-def shares(decades: float = 4) -> Array:
-    """The paper's grid as shares of λ_max: Q = 100 values over γ `decades`. It prints γ = 4."""
-    return 10.0 ** (-checks.number(decades, "decades", positive=True) * np.arange(100) / 99)
-
-
-class _Solved(NamedTuple):
-    columns: Indices
-    objective: float
-    gap: float
-    n_updates: int
-    converged: bool
-    rows: Callable[[], Array]  # the rows `columns` of W
+#: Solves a path afresh by a published method.
+_Descend = Callable[[], Iterator[_descent.Outcome]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,33 +52,36 @@ class ColumnPath(Result):
     n_updates: int
     converged: bool
     timed_out: bool
-    _rows: list[Callable[[], Array]]
-    _width: int
+    _rows: list[Callable[[], Array]]  # for each λ, gives the nonzero rows of W
+    _width: int  # p
 
     def weights(self, q: int) -> Array:
         """The p × p matrix W at ``lams[q]``, rebuilt on request. It fits the prepared X."""
         q = checks.integer(q, "q", -self.lams.size, self.lams.size - 1)
         checks.fits_in_memory(8.0 * self._width**2, "A dense W", "Use .columns in its place.")
+
         W = np.zeros((self._width, self._width))
         W[self.columns[q]] = self._rows[q]()
         return W
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the number of columns against λ, and return the Axes."""
-        ax, rising = axes(ax), np.argsort(self.lams)
-        ax.plot(self.lams[rising], [self.columns[q].size for q in rising], ".-")
+        rising = np.argsort(self.lams)
+        counts = [self.columns[q].size for q in rising]
+
+        ax = axes(ax)
+        ax.plot(self.lams[rising], counts, ".-")
         ax.set(xscale="log", xlabel="λ", ylabel="columns selected")
         return ax
 
     def _summary(self) -> dict[str, str]:
-        facts = {"λ": "none solved"}
-        if self.lams.size:
-            facts = {
-                "λ": describe_grid(self.lams),
-                "columns": f"{self.columns[0].size} to {self.columns[-1].size} of {self._width}",
-                "last objective": f"{self.objectives[-1]:.6g}",
-            }
-        return facts
+        if not self.lams.size:
+            return {"λ": "none solved"}
+        return {
+            "λ": describe_grid(self.lams),
+            "columns": f"{self.columns[0].size} to {self.columns[-1].size} of {self._width}",
+            "last objective": f"{self.objectives[-1]:.6g}",
+        }
 
 
 @limit_blas_threads()
@@ -122,7 +115,7 @@ def column_path(
         "newton" is by far the fastest, and lets the first of repeated columns stand for them all.
         "ida" is the paper's Algorithm 2, and "origin", "ssr" and "ssr_ws" are its baselines.
     decades
-        The span of the default grid. The paper's text says 4, and its tables come out with 3.
+        The powers of ten that the default grid spans. The paper says 4, and its tables need 3.
     warm_start
         Whether "origin" starts each λ from the last W, as the paper's counts imply, or from 0.
     center, normalize
@@ -143,102 +136,131 @@ def column_path(
     >>> [columns.tolist() for columns in column_path(X, [2.0, 1.2, 0.1]).columns]
     [[], [0, 1], [0, 1, 2]]
     """
-    limit = np.inf if time_limit is None else checks.number(time_limit, "time_limit")
-    deadline = time.perf_counter() + limit
-    newton = checks.choice(method, "method", ("newton", *_descent.METHODS)) == "newton"
+    deadline = np.inf
+    if time_limit is not None:
+        deadline = time.perf_counter() + checks.number(time_limit, "time_limit")
+
+    checks.choice(method, "method", METHODS)
     if not warm_start and method != "origin":
         raise ValueError(f"warm_start=False goes with method='origin', and method is {method!r}.")
-    tol = checks.number((1e-7 if newton else 1e-5) if tol is None else tol, "tol", positive=True)
-    max_iter = (500 if newton else 100_000) if max_iter is None else max_iter
-    max_iter = checks.integer(max_iter, "max_iter", 1)
-    X = prepare(X, center, normalize)
-    p, first = X.shape[1], representatives(X)
-    most = p + 1 if max_columns is None else checks.integer(max_columns, "max_columns", 1, p)
+    if tol is not None:
+        tol = checks.number(tol, "tol", positive=True)
+    if max_iter is not None:
+        max_iter = checks.integer(max_iter, "max_iter", 1)
 
-    eligible = distinct(first)
-    solver = Newton(X, eligible) if newton else Referee(X)
-    grid = (solver.lambda_max() or 1.0) * shares(decades) if lams is None else checked_grid(lams)
-    order = np.argsort(-grid, kind="stable")
-    if isinstance(solver, Newton):
-        results = _by_newton(X, solver, grid[order], tol, max_iter, deadline)
+    X = prepare(X, center=center, normalize=normalize)
+    p = X.shape[1]
+    if max_columns is not None:
+        max_columns = checks.integer(max_columns, "max_columns", 1, p)
+
+    # λ must fall, so that each solution is a warm start for the next.
+    if lams is None:
+        decades = checks.number(decades, "decades", positive=True)
+        positions = np.arange(GRID_SIZE)
+        falling = None
     else:
-        options: dict[str, Any] = {"warm_start": warm_start, "tol": tol, "max_iter": max_iter}
-        descend = partial(_descent.descend, X, grid[order], method, **options)
-        results = _by_descent(descend, solver, grid[order], deadline)
+        grid = _checked_grid(lams)
+        positions = np.argsort(-grid, kind="stable")
+        falling = grid[positions]
 
-    solved, timed_out = {}, False
-    with tqdm(total=grid.size, unit="λ", disable=not progress) as bar:
-        for q, result in zip(order, results, strict=False):
-            solved[q] = result
-            bar.update()
-            every = lams is None and np.unique(first[result.columns]).size == eligible.size
-            if every or result.columns.size >= most:
-                break
-        else:
-            timed_out = len(solved) < grid.size
-
-    path = [solved[q] for q in sorted(solved)]
-    short = [result.gap for result in path if not result.converged]
-    if timed_out:
-        checks.warn_unconverged(f"column_path ran out of time after {len(path)} values of λ.")
-    if short:
-        checks.warn_unconverged(
-            f"column_path stopped short at {len(short)} values of λ, with a relative duality gap "
-            f"of up to {max(short):.1e}. Raise max_iter, tol or the least λ."
-        )
-    return ColumnPath(
-        lams=grid[sorted(solved)],
-        columns=[result.columns for result in path],
-        objectives=np.array([result.objective for result in path]),
-        gaps=np.array([result.gap for result in path]),
-        updates=np.array([result.n_updates for result in path], dtype=np.intp),
-        n_updates=sum(result.n_updates for result in path),
-        converged=not (short or timed_out),
-        timed_out=timed_out,
-        _rows=[result.rows for result in path],
-        _width=p,
+    driver = Driver(
+        X,
+        method,
+        falling,
+        decades=decades,
+        max_columns=max_columns,
+        warm_start=warm_start,
+        tol=tol,
+        max_iter=max_iter,
     )
+    found = _run(driver, deadline, progress)
+    if method != "newton":
+        descend = partial(
+            _descent.descend,
+            X,
+            driver.lams,
+            method,
+            warm_start=warm_start,
+            tol=tol or _descent.TOL,
+            max_iter=max_iter or _descent.MAX_SWEEPS,
+        )
+        found = _limit_memory(found, descend, p)
+    solutions = list(found)
+
+    as_given = np.argsort(positions[: len(solutions)])
+    path = _assemble([solutions[q] for q in as_given], p, timed_out=not driver.finished)
+    _warn_if_unconverged(solutions, path.timed_out)
+    return path
 
 
-def checked_grid(lams: ArrayLike) -> Array:
+def _checked_grid(lams: ArrayLike) -> Array:
     grid = checks.non_negative(lams, "lams")
     if not grid.all():
         raise ValueError("lams contains 0, where W = I selects every column. Pass values above 0.")
     return grid
 
 
-def newton_path(X: Array, lams: Array) -> Iterator[_Solved]:
-    """Solve a prepared X at each of the falling `lams`, by Newton's method at its defaults."""
-    return _by_newton(X, Newton(X, distinct(representatives(X))), lams, 1e-7, 500, np.inf)
+def _run(driver: Driver, deadline: float, progress: bool) -> Iterator[Solution]:
+    """Each solution as it is found, until the path ends or time runs out."""
+    with tqdm(total=driver.lams.size, unit="λ", disable=not progress) as bar:
+        while not driver.finished:
+            solution = driver.step(deadline)
+            if solution is not None:
+                bar.update()
+                yield solution
+            elif time.perf_counter() > deadline:
+                return
 
 
-def _by_newton(
-    X: Array, solver: Newton, lams: Array, tol: float, max_iter: int, deadline: float
-) -> Iterator[_Solved]:
-    for lam in lams:
-        before = solver.n_steps
-        converged = solver.solve(float(lam), tol, max_iter, deadline)
-        if not converged and time.perf_counter() > deadline:
-            return
-        rising = np.argsort(solver.point.active)
-        columns, d = solver.point.active[rising], solver.point.d[rising]
-        rows = partial(_rebuild, X, columns, d)
-        yield _Solved(columns, *solver.certificate(), solver.n_steps - before, converged, rows)
+def _limit_memory(solutions: Iterator[Solution], descend: _Descend, p: int) -> Iterator[Solution]:
+    """The same solutions, but past `_KEPT_BYTES` they let go of W, and solve for it on request."""
+    n_bytes = 0
+    for q, solution in enumerate(solutions):
+        n_bytes += 8 * solution.columns.size * p
+        if n_bytes > _KEPT_BYTES:
+            solution = solution._replace(rows=partial(_replay, descend, q))
+        yield solution
 
 
-def _rebuild(X: Array, columns: Indices, d: Array) -> Array:
-    return evaluator(X)(columns, d).weights()
+def _replay(descend: _Descend, q: int) -> Array:
+    """The nonzero rows of W at λ number `q`. Stored paths name this function."""
+    outcome = next(itertools.islice(descend(), q, None))
+    return outcome.values
 
 
-def _by_descent(
-    descend: Callable[..., Iterator[Any]], referee: Referee, lams: Array, deadline: float
-) -> Iterator[_Solved]:
-    room = _KEPT_BYTES
-    for q, (columns, W, n_updates, converged) in enumerate(descend(deadline=deadline)):
-        room -= W.nbytes
-        rows = partial(np.array, W) if room >= 0 else partial(_replay, descend, q)
-        yield _Solved(columns, *referee.judge(columns, W, lams[q]), n_updates, converged, rows)
+def _assemble(solutions: list[Solution], p: int, timed_out: bool) -> ColumnPath:
+    updates = [solution.n_updates for solution in solutions]
+    return ColumnPath(
+        lams=np.array([solution.lam for solution in solutions]),
+        columns=[solution.columns for solution in solutions],
+        objectives=np.array([solution.objective for solution in solutions]),
+        gaps=np.array([solution.gap for solution in solutions]),
+        updates=np.array(updates, dtype=np.intp),
+        n_updates=sum(updates),
+        converged=not timed_out and all(solution.converged for solution in solutions),
+        timed_out=timed_out,
+        _rows=[solution.rows for solution in solutions],
+        _width=p,
+    )
 
 
-def _replay(descend: Callable[[], Iterator[Any]], q: int) -> Array:
-    return next(itertools.islice(descend(), q, None))[1]
+def _warn_if_unconverged(solutions: list[Solution], timed_out: bool) -> None:
+    if timed_out:
+        checks.warn_unconverged(f"column_path ran out of time after {len(solutions)} values of λ.")
+
+    gaps = [solution.gap for solution in solutions if not solution.converged]
+    if gaps:
+        checks.warn_unconverged(
+            f"column_path stopped short at {len(gaps)} values of λ, with a relative duality gap "
+            f"of up to {max(gaps):.1e}. Raise max_iter, tol or the least λ."
+        )
+
+
+def shares(decades: float = 4) -> Array:
+    """The paper's grid, as shares of λ_max."""
+    return paper_grid(1.0, decades)
+
+
+def newton_path(X: Array, lams: Array) -> Iterator[Solution]:
+    """The solution at each of the falling `lams`, by Newton's method."""
+    return _run(Driver(X, "newton", lams), np.inf, progress=False)

@@ -10,13 +10,37 @@ from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.threads import limit_blas_threads
 from reglib.cur import _swap
-from reglib.cur._matrix import Matrix, checked, distinct, occupied, prepare, representatives, scaled
+from reglib.cur._matrix import (
+    Matrix,
+    checked,
+    distinct,
+    drop_empty_columns,
+    prepare,
+    representatives,
+    rescaled,
+)
 from reglib.cur._newton import Newton
 from reglib.cur._sparse import Sparse
-from reglib.cur._swap.doubt import span_error, warn_if_poor
 
 METHODS = ("convex", "greedy", "qr", "leverage")
+#: The methods for which a sparse X may stay sparse.
+_SPARSE_METHODS = ("convex", "greedy")
 Refine = bool | Literal["unitless"] | None
+
+# The search for a λ that selects k columns. The first three are shares of λ_max.
+#: It goes no lower than this, where the Gram matrix has lost all that λ could resolve.
+_LOWEST_LAM = 1e-7
+#: Below this, rounding may keep the gap from its tolerance, which is worth no warning.
+_CERTIFIED_ABOVE = 1e-4
+#: λ falls slowly down to this, since many columns can enter at once. Below it few are left.
+_SLOW_ABOVE = 1e-3
+_SLOW_FALL = 0.85
+_FAST_FALL = 0.5
+#: Columns that enter at values of λ within this factor count as entering together.
+_SAME_LAM = 1.0001
+#: Thousands of a sparse X's columns may enter within one fall, and each costs a dense row. So a λ
+#: is given up as too low once twice k are active, plus this many for one step's overshoot.
+_SPARE_COLUMNS = 60
 
 
 @limit_blas_threads()
@@ -63,22 +87,29 @@ def select_columns(
     """
     rule = "convex" if method is None else checks.choice(method, "method", METHODS)
     unitless = is_unitless(refine)
-    values = checked(X, k if rule in ("convex", "greedy") else None)
+    values = checked(X, k if rule in _SPARSE_METHODS else None)
     k = checks.integer(k, "k", 1, values.shape[1])
-    values, used = occupied(values, k)
+
+    values, positions = drop_empty_columns(values, k)
     prepared = prepare(values, center, normalize or unitless)
     columns = choose(prepared, k, rule)
-    if refine:
-        columns = _swap.refine(prepared if unitless else scaled(values, center), columns)
+
+    if unitless:
+        columns = _swap.refine(prepared, columns)
+    elif refine:
+        columns = _swap.refine(rescaled(values, center, normalize=False), columns)
     elif method is None and refine is None:
-        warn_if_poor((prepared, columns))
-    return used[columns]
+        _swap.warn_if_poor(_swap.Choice(prepared, columns))
+    return positions[columns]
 
 
 def is_unitless(refine: Refine) -> bool:
-    if isinstance(refine, str) and refine != "unitless":
+    """Whether `refine` is "unitless". Any other string is refused."""
+    if not isinstance(refine, str):
+        return False
+    if refine != "unitless":
         raise ValueError(f"refine is {refine!r}. Pass True, False or 'unitless'.")
-    return isinstance(refine, str)
+    return True
 
 
 def reconstruction_error(
@@ -94,11 +125,13 @@ def reconstruction_error(
     0.6
     """
     chosen = np.asarray(columns)
-    values = scaled(checked(X, chosen.size), center, normalize)
+    values = rescaled(checked(X, chosen.size), center, normalize)
+
     p = values.shape[1]
-    if chosen.ndim != 1 or chosen.dtype.kind not in "iu" or ((chosen < 0) | (chosen >= p)).any():
+    is_integer_list = chosen.ndim == 1 and chosen.dtype.kind in "iu"
+    if not is_integer_list or (chosen < 0).any() or (chosen >= p).any():
         raise ValueError(f"columns must be positions in X. Pass whole numbers from 0 to {p - 1}.")
-    return span_error(values, chosen)
+    return _swap.span_error(values, chosen)
 
 
 def svd_errors(X: MatrixLike, *, center: bool = False, normalize: bool = False) -> Array:
@@ -109,53 +142,89 @@ def svd_errors(X: MatrixLike, *, center: bool = False, normalize: bool = False) 
     >>> svd_errors(np.diag([4.0, 3.0])).round(6).tolist()
     [1.0, 0.6, 0.0]
     """
-    singular = linalg.svdvals(scaled(X, center, normalize))
-    tails = np.append(np.cumsum(singular[::-1] ** 2)[::-1], 0.0)
-    return np.sqrt(tails / (tails[0] or 1.0))
+    squares = linalg.svdvals(rescaled(X, center, normalize)) ** 2
+
+    # Rank k leaves the sum of the squares from the k-th on.
+    squared_errors = np.append(np.cumsum(squares[::-1])[::-1], 0.0)
+    return np.sqrt(squared_errors / (squared_errors[0] or 1.0))
 
 
 def choose(X: Matrix, k: int, method: str = "convex") -> Indices:
-    """`k` columns of a prepared X."""
-    first = representatives(X)
-    eligible = distinct(first)
+    """`k` columns of a prepared X, sorted. Each method gives a ranking, with the best first."""
+    first_copy = representatives(X)
+    eligible = distinct(first_copy)
+
     if k >= eligible.size:
-        ranked = eligible
+        ranking = eligible
     elif method == "convex":
-        ranked = _convex(X, eligible, k)
+        ranking = _ranked(eligible, _convex_strengths(X, eligible, k))
     elif method == "greedy":
-        ranked = _swap.greedy(X, k)
+        ranking = _swap.greedy(X, k)
     elif method == "qr":
-        ranked = eligible[linalg.qr(X[:, eligible], mode="r", pivoting=True)[1]]
+        _, pivots = linalg.qr(X[:, eligible], mode="r", pivoting=True)
+        ranking = eligible[pivots]
     else:
-        leverage = np.square(linalg.svd(X, full_matrices=False)[2][:k]).sum(axis=0)
-        ranked = eligible[_falling(leverage[eligible])]
-    return _swap.fill(k, ranked, eligible, np.flatnonzero(first >= 0), np.arange(X.shape[1]))
+        _, _, right_vectors = linalg.svd(X, full_matrices=False)
+        leverages = np.square(right_vectors[:k]).sum(axis=0)
+        ranking = _ranked(eligible, leverages)
+
+    # A short ranking is made up with distinct columns, then with repeats, and then with zeros.
+    nonzero = np.flatnonzero(first_copy >= 0)
+    return _swap.first_distinct(k, ranking, eligible, nonzero, np.arange(X.shape[1]))
 
 
-def _convex(X: Matrix, eligible: Indices, k: int) -> Indices:
-    """Lower λ until k columns are in, then bisect. Returns the columns, the strongest first."""
-    # Thousands of a sparse X's columns may enter within one step of λ, and each costs a dense row.
-    solver = Newton(X, eligible, most=2 * k + 60 if isinstance(X, Sparse) else np.inf)
-    low, high = 0.0, solver.lambda_max()
-    lam, floor, strength, ranked = high, 1e-7 * high, solver.scores / (high or 1.0), 0
-    while high > max(1.0001 * low, floor):
-        lam = np.sqrt(low * high) if low else lam * (0.85 if lam > 1e4 * floor else 0.5)
-        converged = solver.solve(lam, 1e-7, 500)
-        count = solver.point.active.size
-        if solver.is_crowded():
+def _ranked(columns: Indices, merits: Array) -> Indices:
+    """`columns` by falling merit. Single precision makes a tie of rounding, and the first wins."""
+    return columns[np.argsort(-merits[columns].astype(np.float32), kind="stable")]
+
+
+def _convex_strengths(X: Matrix, eligible: Indices, k: int) -> Array:
+    """Every column's strength in problem (1), at a λ that selects k, or as few more as can be."""
+    max_active = 2 * k + _SPARE_COLUMNS if isinstance(X, Sparse) else np.inf
+    newton = Newton(X, eligible, max_active)
+    lambda_max = newton.lambda_max
+
+    strengths = _strengths(newton)
+    has_enough = False  # whether `strengths` comes from a λ that selects at least k
+
+    # Too many columns are in at `low`, and too few at `high`.
+    low = 0.0
+    high = lambda_max
+    while high > max(_SAME_LAM * low, _LOWEST_LAM * lambda_max):
+        lam = _next_lam(low, high, lambda_max)
+        converged = newton.solve(lam)
+        if newton.is_crowded():
             low = lam
             continue
-        if count >= k or ranked < k:
-            strength, ranked = solver.scores / lam, count  # under 1 where a column is not in
-            strength[solver.point.active] = 1 + solver.point.d * lam
-        if not converged and lam > 1e3 * floor:  # further down, rounding is to be expected
+
+        n_active = newton.point.active.size
+        if n_active >= k or not has_enough:
+            strengths = _strengths(newton)
+            has_enough = n_active >= k
+
+        if not converged and lam > _CERTIFIED_ABOVE * lambda_max:
             checks.warn_unconverged(f"The selection at λ = {lam:.3g} is not certified.")
-        if count == k or not converged:
+        if n_active == k or not converged:
             break
-        low, high = (lam, high) if count > k else (low, lam)
-    return eligible[_falling(strength[eligible])]
+
+        if n_active > k:
+            low = lam
+        else:
+            high = lam
+    return strengths
 
 
-def _falling(values: Array) -> Indices:
-    """The order of falling `values`, where a tie within rounding goes to the first."""
-    return np.argsort(-values.astype(np.float32), kind="stable")
+def _next_lam(low: float, high: float, lambda_max: float) -> float:
+    """Lower λ until it has let too many columns in, and from then on bisect."""
+    if low > 0:
+        return np.sqrt(low * high)
+    if high > _SLOW_ABOVE * lambda_max:
+        return _SLOW_FALL * high
+    return _FAST_FALL * high
+
+
+def _strengths(newton: Newton) -> Array:
+    """1 + ‖W_i‖ for a column that is in. For another, score / λ, which nears 1 as it enters."""
+    strengths = newton.scores / (newton.lam or 1.0)
+    strengths[newton.point.active] = 1 + newton.point.d * newton.lam
+    return strengths

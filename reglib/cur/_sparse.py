@@ -2,24 +2,26 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reglib._core.checks import Array, Indices
+from reglib._core.interrupt import WORK_PER_CALL
 from reglib._core.jit import jit_reordered
-
-#: Multiplications in one call of the kernel, so that Ctrl-C is soon seen.
-_WORK = 5e7
 
 
 class Sparse:
-    """S − u vᵀ for a sparse S, with the few operations of an array that selection needs."""
+    """S − u vᵀ for a SciPy sparse S, with the few operations of an array that selection needs.
+
+    A centred matrix has ones for u and the column means for v.
+    """
 
     __array_ufunc__ = None  # so that `array @ self` comes to __rmatmul__
 
     def __init__(self, S: Any, u: Array | None = None, v: Array | None = None) -> None:
-        self.S, self.shape = S, S.shape
+        self.S = S
+        self.shape = S.shape
         self.u = np.zeros(S.shape[0]) if u is None else u
         self.v = np.zeros(S.shape[1]) if v is None else v
 
@@ -28,11 +30,13 @@ class Sparse:
 
     @cached_property
     def T(self) -> "Sparse":
+        """The transpose."""
         return Sparse(self.S.T, self.v, self.u)
 
     def __getitem__(self, where: tuple[slice, Indices | Sequence[int]]) -> Array:
         """``X[:, columns]``, as a dense array."""
-        return self.S[where].toarray() - np.outer(self.u, self.v[where[1]])
+        _, columns = where
+        return self.S[:, columns].toarray() - np.outer(self.u, self.v[columns])
 
     def __matmul__(self, B: Array) -> Array:
         return self.S @ B - np.multiply.outer(self.u, self.v @ B)
@@ -40,11 +44,12 @@ class Sparse:
     def __rmatmul__(self, B: Array) -> Array:
         return (self.T @ B.T).T
 
-    def __truediv__(self, by: Array | float) -> "Sparse":
+    def __truediv__(self, divisor: Array | float) -> "Sparse":
         """Divide by a number, or by one for each column."""
         S = self.S.tocsc(copy=True)
-        S.data /= np.repeat(np.broadcast_to(by, self.v.shape), np.diff(S.indptr))
-        return Sparse(S, self.u, self.v / by)
+        by_column = np.broadcast_to(divisor, self.v.shape)
+        S.data /= np.repeat(by_column, np.diff(S.indptr))
+        return Sparse(S, self.u, self.v / divisor)
 
     def magnitudes(self) -> Array:
         """The size of each column's largest entry, to within a factor of about 2."""
@@ -52,54 +57,103 @@ class Sparse:
         return np.maximum(stored, np.abs(self.v) * np.abs(self.u).max())
 
     def column_norms(self) -> Array:
-        S, u, v = self.S, self.u, self.v
-        squares = S.power(2).sum(axis=0) + v * (v * (u @ u) - 2 * (S.T @ u))
+        """The Euclidean norm of each column."""
+        u = self.u
+        v = self.v
+        rank_one_terms = v * (v * (u @ u) - 2 * (self.S.T @ u))
+        squares = self.S.power(2).sum(axis=0) + rank_one_terms
         return np.sqrt(np.maximum(squares, 0.0))
 
     @cached_property
-    def gram_squares(self) -> Array:
+    def squared_gram_norms(self) -> Array:
         """‖Xᵀx_i‖² for each column x_i, without forming XᵀX."""
-        S, forms = self.S, (self.S.tocsc(), self.S.tocsr())
-        parts = [(M.indptr.astype(np.intp), M.indices.astype(np.intp), M.data) for M in forms]
-        squares, done = np.zeros(S.shape[1]), 0
-        sums = [squares, np.zeros(len(self))]
-        by_columns, by_rows = (np.linalg.norm(np.diff(M.indptr)) for M in forms)
-        if by_columns < by_rows:  # Sᵀ is the shorter walk
-            parts, sums = parts[::-1], sums[::-1]
-        while done < sums[0].size:
-            done = _gram_squares(*parts, *sums, done, _WORK)
+        S = self.S
+        u = self.u
+        v = self.v
+
         # XᵀX = SᵀS − L Rᵀ, where L and R have two columns.
-        w = S.T @ self.u
-        L, R = np.c_[w, self.v], np.c_[self.v, w - (self.u @ self.u) * self.v]
-        squares += np.einsum("ij,ij->i", R, R @ (L.T @ L) - 2 * (S.T @ (S @ L)))
-        return np.maximum(squares, 0.0)
+        w = S.T @ u
+        L = np.column_stack([w, v])
+        R = np.column_stack([v, w - (u @ u) * v])
+
+        rank_two_terms = np.einsum("ij,ij->i", R, R @ (L.T @ L) - 2 * (S.T @ (S @ L)))
+        return np.maximum(_squared_gram_norms(S) + rank_two_terms, 0.0)
+
+
+class _Compressed(NamedTuple):
+    """A CSC or CSR matrix, for the kernel. Column or row j is at ``starts[j]:starts[j + 1]``."""
+
+    starts: Indices
+    indices: Indices
+    values: Array
+
+
+def _compressed(S: Any) -> _Compressed:
+    return _Compressed(S.indptr.astype(np.intp), S.indices.astype(np.intp), S.data)
+
+
+def _squared_gram_norms(S: Any) -> Array:
+    """‖Sᵀs_i‖² for each column s_i of a SciPy matrix. These are the column sums of S ∘ SSᵀS."""
+    columns = _compressed(S.tocsc())
+    rows = _compressed(S.tocsr())
+
+    # The kernel's work is the sum of the squared lengths of the rows. If that of the columns is
+    # less, it is given Sᵀ, whose row sums are the same numbers.
+    if np.linalg.norm(np.diff(columns.starts)) < np.linalg.norm(np.diff(rows.starts)):
+        _, sums = _margins(rows, columns)
+    else:
+        sums, _ = _margins(columns, rows)
+    return sums
+
+
+def _margins(columns: _Compressed, rows: _Compressed) -> tuple[Array, Array]:
+    """The column sums and the row sums of S ∘ SSᵀS, in calls short enough for Ctrl-C to be seen."""
+    column_sums = np.zeros(columns.starts.size - 1)
+    row_sums = np.zeros(rows.starts.size - 1)
+    n_done = 0
+    while n_done < column_sums.size:
+        n_done = _add_to_margins(columns, rows, column_sums, row_sums, n_done, WORK_PER_CALL)
+    return column_sums, row_sums
 
 
 @jit_reordered
-def _gram_squares(
-    by_column: tuple, by_row: tuple, column_sums: Array, row_sums: Array, first: int, most: float
+def _add_to_margins(
+    columns: _Compressed,
+    rows: _Compressed,
+    column_sums: Array,
+    row_sums: Array,
+    first: int,
+    max_work: int,
 ) -> int:
-    """Add up S ∘ SSᵀS, whose columns sum to the diagonal of (SᵀS)² and rows to that of (SSᵀ)².
-
-    It takes about `most` steps from the column `first`, and returns the next to be done.
-    """
-    (starts, rows, values), (row_starts, columns, row_values) = by_column, by_row
-    gram, work = np.zeros(column_sums.size), 0
+    """Add columns of S ∘ SSᵀS to the sums, from column `first`. Returns the next to be added."""
+    gram = np.zeros(column_sums.size)
+    work = 0
     for j in range(first, column_sums.size):
-        entries = range(starts[j], starts[j + 1])
-        for at in entries:  # column j of SᵀS
-            for other in range(row_starts[rows[at]], row_starts[rows[at] + 1]):
-                gram[columns[other]] += values[at] * row_values[other]
-        for at in entries:
-            total = 0.0
-            for other in range(row_starts[rows[at]], row_starts[rows[at] + 1]):
-                total += gram[columns[other]] * row_values[other]
-            column_sums[j] += values[at] * total
-            row_sums[rows[at]] += values[at] * total
-        for at in entries:
-            for other in range(row_starts[rows[at]], row_starts[rows[at] + 1]):
-                gram[columns[other]] = 0.0
+        entries = range(columns.starts[j], columns.starts[j + 1])
+
+        # Column j of SᵀS.
+        for entry in entries:
+            i = columns.indices[entry]
+            for other in range(rows.starts[i], rows.starts[i + 1]):
+                gram[rows.indices[other]] += columns.values[entry] * rows.values[other]
                 work += 1
-        if work > most:
+
+        # S times that, where column j of S has entries.
+        for entry in entries:
+            i = columns.indices[entry]
+            product = 0.0
+            for other in range(rows.starts[i], rows.starts[i + 1]):
+                product += gram[rows.indices[other]] * rows.values[other]
+                work += 1
+            column_sums[j] += columns.values[entry] * product
+            row_sums[i] += columns.values[entry] * product
+
+        # Clear only what was written, which may be a small part.
+        for entry in entries:
+            i = columns.indices[entry]
+            for other in range(rows.starts[i], rows.starts[i + 1]):
+                gram[rows.indices[other]] = 0.0
+
+        if work > max_work:
             return j + 1
     return column_sums.size

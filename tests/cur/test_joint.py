@@ -1,14 +1,13 @@
+"""select_jointly and its referee, against cvxpy."""
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from numpy.linalg import norm
 from scipy import sparse
 
 from reglib import ConvergenceWarning, datasets
-from reglib.cur._block import Side
-from reglib.cur._block import side as side_module
-from reglib.cur._joint import joint_duality_gap, joint_lambda_max, joint_objective, select_jointly
+from reglib.cur import joint_duality_gap, joint_lambda_max, joint_objective, select_jointly
 
 
 def problem(shape, fraction=0.2, seed=0):
@@ -19,9 +18,8 @@ def problem(shape, fraction=0.2, seed=0):
 def oracle(X, lam_columns, lam_rows):
     V, H = cp.Variable(X.T.shape), cp.Variable(X.T.shape)
     penalty = lam_columns * cp.sum(cp.norm(V, axis=1)) + lam_rows * cp.sum(cp.norm(H, axis=0))
-    return cp.Problem(cp.Minimize(cp.sum_squares(X - X @ (V + H) @ X) / 2 + penalty)).solve(
-        cp.CLARABEL
-    )
+    cost = cp.sum_squares(X - X @ (V + H) @ X) / 2 + penalty
+    return cp.Problem(cp.Minimize(cost)).solve(cp.CLARABEL)
 
 
 @pytest.mark.parametrize("shape", [(9, 6), (5, 11), (7, 7), (1, 4), (4, 1)])
@@ -55,32 +53,6 @@ def test_rows_of_v_choose_columns_of_x():
     np.testing.assert_allclose(X @ fit.V @ X, X[:, fit.columns] @ fit.V[fit.columns] @ X)
 
 
-def test_soft_thresholding_is_not_the_block_update():
-    """Equation (2), with any step length, is parallel to z. The minimiser of a block is not."""
-    X, lam, _ = problem((9, 6), 0.02)
-    left, singular, right = np.linalg.svd(X, full_matrices=False)
-    side = Side(right.T, singular, lam)
-    side.sweep(np.diag(singular), side.everything[:1])
-    v, z = left @ side.blocks[0], X[:, 0] @ X @ X.T
-    np.testing.assert_allclose(norm(X[:, 0]) ** 2 * v @ X @ X.T + lam * v / norm(v), z)  # optimal
-    assert z @ v / (norm(z) * norm(v)) < 0.99
-
-
-def test_scores_and_bounds_are_those_of_lemma_13_and_definition_3():
-    X, lam, _ = problem((8, 5))
-    G, F = X.T @ X, X @ X.T
-    left, singular, right = np.linalg.svd(X, full_matrices=False)
-    side, residual = Side(right.T, singular, lam), np.diag(singular)
-    np.testing.assert_allclose(side.reach, norm(G, axis=1) * norm(F))
-    np.testing.assert_allclose(Side(left, singular, lam).reach, norm(G) * norm(F, axis=0))
-    for _ in range(20):
-        side.screened_sweep(residual)
-    V = side.blocks @ left.T
-    exact = [norm(X[:, i] @ (X - (X @ V - np.outer(X[:, i], V[i])) @ X) @ X.T) for i in range(5)]
-    np.testing.assert_allclose(side.scores(residual), exact)
-    assert side.certain.tolist() == np.flatnonzero(V.any(axis=1)).tolist()
-
-
 def test_lambda_max_is_where_selection_starts():
     X, top_columns, top_rows = problem((8, 5), 1.0)
     nothing = select_jointly(X, top_columns, top_rows)
@@ -107,7 +79,9 @@ def test_rescaling_changes_nothing(scale):
 
 def test_zero_and_repeated_columns_and_sparse_input():
     X, *lams = problem((8, 6))
-    X[:, 1], X[:, 4], X[3] = 0, X[:, 2], 0
+    X[:, 1] = 0
+    X[:, 4] = X[:, 2]
+    X[3] = 0
     original = X.copy()
     fit = select_jointly(X, *lams)
     assert fit.objective == pytest.approx(oracle(X, *lams), rel=3e-7)
@@ -143,11 +117,3 @@ def test_summary_and_plot():
     ax = Figure().subplots()
     assert fit.plot(ax) is ax
     assert [line.get_xdata().tolist() for line in ax.lines] == [list(fit.columns), list(fit.rows)]
-
-
-def test_a_sweep_that_pauses_for_ctrl_c_takes_the_same_steps(monkeypatch):
-    whole = select_jointly(*problem((9, 6)))
-    monkeypatch.setattr(side_module, "_WORK", 40)
-    paused = select_jointly(*problem((9, 6)))
-    assert paused.n_updates == whole.n_updates
-    np.testing.assert_array_equal(paused.V, whole.V)

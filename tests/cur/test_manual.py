@@ -1,10 +1,10 @@
 """Every call in the tables of docs/cur.md runs as it is written, and gives what its row says."""
 
-import importlib
 import re
 
 import numpy as np
 import pytest
+from sklearn import linear_model
 
 from reglib import cur
 from reglib._core.files import ROOT
@@ -26,9 +26,8 @@ def test_a_call_runs_and_has_the_attributes_named(row):
         assert all(hasattr(result, name) for name in re.findall(r"`\.(\w+)", row[1]))
 
 
-@pytest.mark.parametrize("peer", ["sklearn", "skglm", "adelie"])
-def test_a_peer_finds_the_same_weights(peer):
-    importlib.import_module("sklearn.linear_model")
-    library, (call,) = pytest.importorskip(peer), (row[1] for row in ROWS if row[0] == peer)
-    theirs = eval(call.strip("`"), vars(library) | NAMES)
+def test_scikit_learn_finds_the_same_weights():
+    """The other libraries of that table come with `make bench`, which checks their rows."""
+    (call,) = (row[1] for row in ROWS if row[0] == "sklearn")
+    theirs = eval(call.strip("`"), {"linear_model": linear_model} | NAMES)
     np.testing.assert_allclose(theirs, cur.column_path(X, [0.9]).weights(0), atol=1e-5)

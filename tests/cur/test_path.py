@@ -47,19 +47,18 @@ def test_newton_agrees_with_cvxpy(shape):
 def test_what_is_reported_is_true_of_the_weights(shape, method):
     X = matrix(*shape) + 5
     unit = (X - X.mean(axis=0)) / norm(X - X.mean(axis=0), axis=0)
-    path = pickle.loads(
-        pickle.dumps(cur.column_path(X, method=method, center=True, max_columns=15))
-    )
+    path = cur.column_path(X, method=method, center=True, max_columns=15)
+    path = pickle.loads(pickle.dumps(path))
     assert path.columns[-2].size < 15 <= path.columns[-1].size and path.columns[0].size == 0
     np.testing.assert_allclose(path.lams[1:] / path.lams[:-1], 10 ** (-4 / 99))
     for q, lam in enumerate(path.lams):
         W = path.weights(q)
         value, gap = by_formula(unit, W, lam)
         assert np.flatnonzero(W.any(axis=1)).tolist() == path.columns[q].tolist()
-        assert [path.objectives[q], cur.objective(X, W, lam, center=True)] == pytest.approx(
-            [value] * 2
-        )
-        assert [path.gaps[q], cur.duality_gap(unit, W, lam)] == pytest.approx([gap] * 2, abs=1e-12)
+        assert path.objectives[q] == pytest.approx(value)
+        assert cur.objective(X, W, lam, center=True) == pytest.approx(value)
+        assert path.gaps[q] == pytest.approx(gap, abs=1e-12)
+        assert cur.duality_gap(unit, W, lam) == pytest.approx(gap, abs=1e-12)
 
 
 def test_newton_is_certified_on_awkward_matrices():
@@ -81,7 +80,10 @@ def test_newton_is_certified_on_awkward_matrices():
 @pytest.mark.parametrize("shape", [(30, 12), (4, 12)])
 def test_zero_constant_and_repeated_columns(shape):
     X = matrix(*shape)
-    X[:, 0], X[:, 1], X[:, 7], X[:, 9] = 0, 0.1, X[:, 3], 2 - 3 * X[:, 3]
+    X[:, 0] = 0
+    X[:, 1] = 0.1
+    X[:, 7] = X[:, 3]
+    X[:, 9] = 2 - 3 * X[:, 3]
     path = cur.column_path(X, center=True)
     assert not set(np.concatenate(path.columns)) & {0, 1, 7, 9} and 3 in path.columns[-1]
     published = cur.column_path(X, path.lams[:12], method="ida", center=True, tol=1e-9)
@@ -175,15 +177,14 @@ def test_bad_input_is_refused(change, message):
 def test_the_bounds_enclose_the_score_and_tighten():
     X = matrix(9, 40)
     trace = cur.bound_trace(X, 1.0)
-    assert (trace.lower <= trace.scores + 1e-12).all() and (
-        trace.scores <= trace.upper + 1e-12
-    ).all()
+    assert (trace.lower <= trace.scores + 1e-12).all()
+    assert (trace.scores <= trace.upper + 1e-12).all()
+
     widths = (trace.upper - trace.lower).mean(axis=1)
     assert widths[-1] < widths[0] / 100
-    assert (
-        np.flatnonzero(trace.scores[-1] > 1.0).tolist()
-        == cur.column_path(X, [1.0]).columns[0].tolist()
-    )
+
+    (selected,) = cur.column_path(X, [1.0]).columns
+    assert np.flatnonzero(trace.scores[-1] > 1.0).tolist() == selected.tolist()
 
 
 def test_every_result_has_a_summary_and_a_plot():

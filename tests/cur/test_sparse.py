@@ -12,8 +12,8 @@ from reglib.cur import _matrix, _sparse
 
 @pytest.fixture(autouse=True)
 def nothing_is_small(monkeypatch):
-    monkeypatch.setattr(_matrix, "_SMALL", 0)
-    monkeypatch.setattr(_sparse, "_WORK", 500.0)  # so that the kernel stops and resumes
+    monkeypatch.setattr(_matrix, "_SMALL_CELLS", 0)
+    monkeypatch.setattr(_sparse, "WORK_PER_CALL", 500)  # so that the kernel stops and resumes
 
 
 def awkward(n, p):
@@ -21,7 +21,10 @@ def awkward(n, p):
     rng = np.random.default_rng(0)
     X = rng.lognormal(size=(n, p)) * (rng.random((n, p)) < 0.15)
     X[3] = 0
-    X[:, 0], X[:, 5], X[:, 6], X[:, 7] = 0, -2 * X[:, 1], 0.1, 30 + rng.normal(size=n)
+    X[:, 0] = 0
+    X[:, 5] = -2 * X[:, 1]
+    X[:, 6] = 0.1
+    X[:, 7] = 30 + rng.normal(size=n)
     return X
 
 
@@ -62,9 +65,8 @@ def test_more_columns_than_the_rank_or_than_are_filled():
     X[:9, 4:] = np.add.outer(np.arange(9), np.arange(8) ** 2)
     for refine in None, True:
         assert cur.decompose(sparse.csc_array(X), 5, 4, refine=refine).error < 1e-7
-        assert cur.select_columns(sparse.csc_array(X), 9, refine=refine).tolist()[1:] == [
-            *range(4, 12)
-        ]
+        columns = cur.select_columns(sparse.csc_array(X), 9, refine=refine)
+        assert columns[1:].tolist() == list(range(4, 12))
 
 
 def test_thousands_that_enter_together_go_to_the_first():

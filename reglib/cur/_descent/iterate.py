@@ -1,12 +1,15 @@
-"""The one update, equation (2) of Ida et al., that all four published methods call.
+"""W during coordinate descent: the arrays that the kernels move, and which form they take.
 
-A sweep is Gauss-Seidel over rows of W. It takes a block of rows at a time: one matrix product gives
-their correlations with the residual as it stood before the block, and each row then corrects for
-those that moved before it. The iterates are those of the row-by-row algorithm.
+An update of row i needs z_i, the correlations of column i with the residual. Each form gets them in
+its own way, and all give the same iterates up to rounding. Here a rows of W are nonzero.
 
-With many nonzero rows that product is nearly all of the work. It is then split in two: G − GW at an
-earlier W, the anchor, in double precision, and G times the change since, in single precision, which
-is faster. The anchor is renewed so often that rounding stays far below a sweep's own step.
+GRAM      For a tall X, from G − GW, where G = XᵀX. A row costs 2ap operations.
+ANCHORED  With many nonzero rows that product is nearly all of the work, so it is split in two:
+          G − GW at an earlier W, the anchor, in double precision, and G times the change since, in
+          single precision, which is faster.
+RESIDUAL  For a wide X, from the residual itself. Every iterate lies in the row space of X, so W is
+          held in an orthonormal basis of that space. The residual is then n × n, and a row costs at
+          most 4n² operations however many columns there are.
 """
 
 from collections.abc import Mapping
@@ -15,301 +18,202 @@ from typing import Any
 import numpy as np
 
 from reglib._core.checks import Array, Indices, fits_in_memory
-from reglib._core.jit import jit_reordered
+from reglib.cur._descent import kernels
+from reglib.cur._descent.kernels import ANCHORED, GRAM, NO_SLOT, RESIDUAL
 from reglib.cur._matrix import is_tall
 
-#: A score this close to λ counts as equal to it, so that rounding leaves W zero at λ_max.
-_TIE = 1 + 1e-13
-#: An anchor is used from this many nonzero rows, until W has travelled this many of its last step.
-_MANY_ROWS, _MANY_STEPS = 512, 50
+#: An anchor is set from this many nonzero rows. With fewer, it costs more than it saves.
+ANCHOR_MIN_ROWS = 512
+#: It is renewed once W has travelled this many times its latest step, so that the rounding of the
+#: change stays far below that step.
+ANCHOR_MAX_STEPS = 50
+
+#: Rows in a block. A larger block makes a faster matrix product, but each row must correct for more
+#: rows before it. Within these limits, a block has an eighth as many rows as a row has entries.
+MIN_BLOCK_SIZE = 12
+MAX_BLOCK_SIZE = 64
+#: An anchor comes with so large a product that a larger block pays.
+ANCHORED_BLOCK_SIZE = 96
+
+#: Peak memory, for each entry of G if X is tall and for each entry of X if it is wide.
+TALL_BYTES = 44.0
+WIDE_BYTES = 40.0
+
+#: What the kernels are given for an array that the form does not use.
+UNUSED = np.empty((0, 0))
+UNUSED_SINGLE = np.empty((0, 0), np.float32)
 
 
 class Iterate:
-    """W for one X, stored by its nonzero rows, with what a sweep needs to move it.
-
-    Up to twice as many columns as rows, correlations come from the Gram matrix, at 2ap operations a
-    row when a rows of W are nonzero. Beyond that they come from the residual. Every iterate lies in
-    the row space of X, so W is then held in an orthonormal basis of that space: the residual is
-    n × n, and a row costs at most 4n² operations however many columns there are.
-    """
+    """W for one X, stored by its nonzero rows. It starts at zero."""
 
     def __init__(self, X: Array) -> None:
         n, p = X.shape
-        self._basis: Array | None = None
+        n_bytes = TALL_BYTES * p * p if is_tall(X) else WIDE_BYTES * n * p
+        fits_in_memory(n_bytes, f"Descent on {p:,} columns", "Pass fewer columns.")
+
         if is_tall(X):
-            fits_in_memory(44.0 * p * p, f"Descent on {p:,} columns", "Pass fewer columns.")
-            self._factor, self._target = np.ascontiguousarray(X.T @ X), np.empty((0, 0))
+            form = GRAM
+            width = p
+            gram = np.ascontiguousarray(X.T @ X)
+            columns = UNUSED
+            self._basis = UNUSED
+            self._first_residual = UNUSED
         else:
-            fits_in_memory(40.0 * n * p, f"Descent on {p:,} columns", "Pass fewer columns.")
+            form = RESIDUAL
+            width = n
+            gram = UNUSED
+            columns = X.T.copy()
             self._basis, triangle = np.linalg.qr(X.T)
-            self._factor, self._target = X.T.copy(), triangle.T.copy()
-        #: G_ii, each column's squared norm.
-        self.diagonal = np.einsum("ij,ij->j", X, X)
-        self._residual = self._target.copy()
-        self._packed = np.empty(self._factor.shape)
-        self._members = np.empty(p, dtype=np.intp)
-        self._slots = np.full(p, -1, dtype=np.intp)
-        self._sizes = np.zeros(p)
-        self._count = 0
-        self._block = int(np.clip(self._factor.shape[1] // 8, 12, 64))
-        self._never = np.full(p, np.inf)
+            self._first_residual = triangle.T.copy()  # X itself, in that basis
+
+        diagonal = np.einsum("ij,ij->j", X, X)
+        self._arrays = kernels.Arrays(
+            form=form,
+            diagonal=diagonal,
+            values=np.empty((p, width)),
+            squared_norms=np.zeros(p),
+            row_in_slot=np.empty(p, dtype=np.intp),
+            slot_of_row=np.full(p, NO_SLOT, dtype=np.intp),
+            gram=gram,
+            anchor=UNUSED,
+            change=UNUSED_SINGLE,
+            columns=columns,
+            residual=self._first_residual.copy(),
+        )
+        self._n_nonzero = 0
+        self._block_size = int(np.clip(width // 8, MIN_BLOCK_SIZE, MAX_BLOCK_SIZE))
         # Columns of unlike norms would magnify the rounding of single precision.
-        self._may_anchor = is_tall(X) and np.allclose(self.diagonal[self.diagonal > 0], 1)
-        self._drop_anchor()
-        #: Every row's index.
+        self._has_unit_columns = np.allclose(diagonal[diagonal > 0], 1)
+        #: The sum of ‖ΔW‖_F over the sweeps since the anchor was set.
+        self._travelled = 0.0
+
         self.all_rows = np.arange(p)
         #: ‖G_i‖, which is also each row's score at W = 0.
-        self.reach = self.scores(self.all_rows)
-        #: δ as the latest sweep came to each row, and the row's exact score if it was updated.
-        self.drifts, self.seen = np.zeros(p), np.zeros(p)
-        #: Evaluations of equation (2) so far.
+        self.gram_row_norms = kernels.scores(self._arrays, 0, self.all_rows)
+        #: Each row's score at its latest update.
+        self.exact_scores = np.zeros(p)
+        #: δ of equation (8), as the latest sweep came to each row.
+        self._deltas = np.zeros(p)
+        #: Scores by which no row is skipped.
+        self._infinite_scores = np.full(p, np.inf)
+
+        #: Evaluations of equation (2), which the paper's Table 2 counts.
         self.n_updates = 0
+        #: Scores computed outside an update, which it does not count.
+        self.n_scores = 0
 
     def reset(self) -> None:
         """Set W to zero."""
-        self._residual[:] = self._target
-        self._slots[:] = -1
-        self._count = 0
+        self._arrays.residual[:] = self._first_residual
+        self._arrays.slot_of_row[:] = NO_SLOT
+        self._n_nonzero = 0
         self._drop_anchor()
-
-    def state(self) -> dict[str, Any]:
-        """What has changed since W was zero, for `restore`."""
-        stored = slice(self._count)
-        return {
-            "packed": self._packed[stored],
-            "sizes": self._sizes[stored],
-            "members": self._members[stored],
-            "residual": self._residual,
-            "n_updates": self.n_updates,
-            "anchor": self._anchor,
-            "change": self._change,
-            "travelled": self._travelled,
-        }
-
-    def restore(self, state: Mapping[str, Any]) -> None:
-        """Take up the `state` of an iterate on the same X."""
-        self.reset()
-        count = self._count = len(state["members"])
-        self._packed[:count], self._sizes[:count] = state["packed"], state["sizes"]
-        self._members[:count], self._residual[:] = state["members"], state["residual"]
-        self._slots[state["members"]] = np.arange(count)
-        self.n_updates = int(state["n_updates"])
-        if "anchor" in state:
-            self._anchor, self._change = np.array(state["anchor"]), np.array(state["change"])
-            self._travelled = float(state["travelled"])
 
     def is_nonzero(self) -> np.ndarray:
         """Whether each row of W is nonzero."""
-        return self._slots >= 0
+        return self._arrays.slot_of_row != NO_SLOT
 
     def nonzero_rows(self) -> tuple[Indices, Array]:
         """The sorted indices of the nonzero rows of W, and a copy of those rows."""
+        arrays = self._arrays
         rows = np.flatnonzero(self.is_nonzero())
-        packed = self._packed[self._slots[rows]]
-        if self._basis is None:
-            return rows, packed
-        size = 8.0 * rows.size * len(self._basis)
-        fits_in_memory(size, f"W with {rows.size:,} nonzero rows", "Pass a larger λ.")
-        return rows, packed @ self._basis.T
+        values = arrays.values[arrays.slot_of_row[rows]]
+        if arrays.form != RESIDUAL:
+            return rows, values
 
-    def scores(self, rows: Indices) -> Array:
-        """The exact scores K_i = ‖z_i‖ of `rows`, by matrix product."""
-        return _scores(self._arrays(), self._count, rows)
+        n_bytes = 8.0 * rows.size * len(self._basis)
+        fits_in_memory(n_bytes, f"W with {rows.size:,} nonzero rows", "Pass a larger λ.")
+        return rows, values @ self._basis.T
 
-    def sweep(self, rows: Indices, lam: float, tol: float, scores: Array | None = None) -> bool:
+    def scores(self) -> Array:
+        """The exact score K_i = ‖z_i‖ of every row."""
+        self.n_scores += self.all_rows.size
+        return kernels.scores(self._arrays, self._n_nonzero, self.all_rows)
+
+    def bound_margins(self) -> Array:
+        """δ‖G_i‖: the most that each score can have moved in the latest sweep, before its turn."""
+        return self._deltas * self.gram_row_norms
+
+    def sweep(self, rows: Indices, lam: float, tol: float, skip_by: Array | None = None) -> bool:
         """Update `rows` in order, and say whether that moved W by at most `tol` ‖W‖_F.
 
-        Given every row's `scores` before the sweep, skip those whose upper bound is at most `lam`.
+        `skip_by` holds every row's score before the sweep. With it, a row whose upper bound is at
+        most `lam` is set to zero without an update.
         """
-        if self._may_anchor and self._count >= _MANY_ROWS and not self._anchor.size:
-            members, packed = self._members[: self._count], self._packed[: self._count]
-            self._anchor = self._factor - self._factor[members].T @ packed
-            self._change = np.zeros(self._packed.shape, np.float32)
-        bounds = (self._never if scores is None else scores, self.reach, self.drifts, self.seen)
-        block = 96 if self._anchor.size else self._block
-        self._count, updates, moved = _sweep(
-            self._arrays(), self._count, rows, lam * _TIE, lam, bounds, block
+        has_many_rows = self._n_nonzero >= ANCHOR_MIN_ROWS
+        if self._arrays.form == GRAM and has_many_rows and self._has_unit_columns:
+            self._set_anchor()
+        is_anchored = self._arrays.form == ANCHORED
+
+        bounds = kernels.Bounds(
+            start_scores=self._infinite_scores if skip_by is None else skip_by,
+            gram_row_norms=self.gram_row_norms,
+            deltas=self._deltas,
+            exact_scores=self.exact_scores,
         )
-        self.n_updates += updates
-        self._travelled += moved**0.5
-        if not self._anchor.size or self._travelled > _MANY_STEPS * moved**0.5:
-            self._drop_anchor()
-        return bool(moved <= tol * tol * self._sizes[: self._count].sum())
+        block_size = ANCHORED_BLOCK_SIZE if is_anchored else self._block_size
+        self._n_nonzero, n_updates, squared_step = kernels.sweep(
+            self._arrays, self._n_nonzero, rows, lam, bounds, block_size
+        )
+        self.n_updates += n_updates
+
+        if is_anchored:
+            step = squared_step**0.5
+            self._travelled += step
+            if self._travelled > ANCHOR_MAX_STEPS * step:
+                self._drop_anchor()  # the next sweep sets a new one
+
+        squared_norm = self._arrays.squared_norms[: self._n_nonzero].sum()
+        return bool(squared_step <= tol * tol * squared_norm)
+
+    def _set_anchor(self) -> None:
+        arrays = self._arrays
+        rows = arrays.row_in_slot[: self._n_nonzero]
+        values = arrays.values[: self._n_nonzero]
+        anchor = arrays.gram - arrays.gram[rows].T @ values
+        change = np.zeros(arrays.values.shape, np.float32)
+        self._arrays = arrays._replace(form=ANCHORED, anchor=anchor, change=change)
 
     def _drop_anchor(self) -> None:
-        self._anchor, self._change = np.empty((0, 0)), np.empty((0, 0), np.float32)
+        if self._arrays.form == ANCHORED:
+            self._arrays = self._arrays._replace(form=GRAM, anchor=UNUSED, change=UNUSED_SINGLE)
         self._travelled = 0.0
 
-    def _arrays(self) -> tuple:
-        return (
-            self._factor,
-            self._residual,
-            self.diagonal,
-            self._packed,
-            self._sizes,
-            self._members,
-            self._slots,
-            self._anchor,
-            self._change,
-        )
+    def state(self) -> dict[str, Any]:
+        """What has changed since W was zero, for `restore`. Users' checkpoints hold these keys."""
+        arrays = self._arrays
+        in_use = slice(self._n_nonzero)
+        return {
+            "packed": arrays.values[in_use],
+            "sizes": arrays.squared_norms[in_use],
+            "members": arrays.row_in_slot[in_use],
+            "residual": arrays.residual,
+            "anchor": arrays.anchor,
+            "change": arrays.change,
+            "travelled": self._travelled,
+            "n_updates": self.n_updates,
+            "n_scores": self.n_scores,
+        }
 
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take up the `state` of an iterate on the same X. An older one may lack some keys."""
+        self.reset()
+        arrays = self._arrays
+        rows = state["members"]
+        self._n_nonzero = len(rows)
 
-@jit_reordered
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for k in range(a.size):
-        total += a[k] * b[k]
-    return total
+        in_use = slice(self._n_nonzero)
+        arrays.values[in_use] = state["packed"]
+        arrays.squared_norms[in_use] = state["sizes"]
+        arrays.row_in_slot[in_use] = rows
+        arrays.slot_of_row[rows] = np.arange(self._n_nonzero)
+        arrays.residual[:] = state["residual"]
+        self.n_updates = int(state["n_updates"])
+        self.n_scores = int(state.get("n_scores", 0))
 
-
-@jit_reordered
-def _add(target: Array, scale: float, source: Array) -> None:
-    for k in range(target.size):
-        target[k] += scale * source[k]
-
-
-@jit_reordered
-def _put(target: Array, scale: float, source: Array) -> None:
-    for k in range(target.size):
-        target[k] = scale * source[k]
-
-
-@jit_reordered
-def _couplings(gram: Array, rows: Indices, members: Indices, like: np.ndarray) -> np.ndarray:
-    """−G at `rows` and `members`, in the precision of `like`."""
-    left = np.empty((rows.size, members.size), like.dtype)
-    for b in range(rows.size):
-        for slot in range(members.size):
-            left[b, slot] = -gram[rows[b], members[slot]]
-    return left
-
-
-@jit_reordered
-def _correlate(state: tuple, count: int, rows: Indices, out: Array) -> None:
-    """Write z_i of equation (4) into `out`, for each i in `rows`."""
-    factor, residual, diagonal, packed, _, members, slots, anchor, change = state
-    start = factor
-    if residual.size:
-        left = np.empty((rows.size, factor.shape[1]))
-        for b in range(rows.size):
-            _put(left[b], 1.0, factor[rows[b]])
-        np.dot(left, residual, out)
-    elif count and anchor.size:
-        start = anchor
-        product = np.dot(_couplings(factor, rows, members[:count], change), change[:count])
-        _put(out.reshape(-1), 1.0, product.reshape(-1))
-    elif count:
-        np.dot(_couplings(factor, rows, members[:count], packed), packed[:count], out)
-    for b in range(rows.size):
-        i = rows[b]
-        if not residual.size:
-            if count:
-                _add(out[b], 1.0, start[i])
-            else:
-                _put(out[b], 1.0, factor[i])
-        if slots[i] >= 0:
-            _add(out[b], diagonal[i], packed[slots[i]])
-
-
-@jit_reordered
-def _scores(state: tuple, count: int, rows: Indices) -> Array:
-    scores = np.empty(rows.size)
-    z = np.empty((min(rows.size, 256), state[0].shape[1]))
-    for first in range(0, rows.size, 256):
-        block = rows[first : first + 256]
-        _correlate(state, count, block, z[: block.size])
-        for b in range(block.size):
-            scores[first + b] = np.sqrt(_dot(z[b], z[b]))
-    return scores
-
-
-@jit_reordered
-def _commit(state: tuple, count: int, rows: Indices, steps: Array, sizes: Array) -> int:
-    """Add `steps` to `rows` of W, which leaves them with the squared norms `sizes`."""
-    factor, residual, _, packed, packed_sizes, members, slots, anchor, change = state
-    for b in range(rows.size):
-        i, slot = rows[b], slots[rows[b]]
+        anchor = np.array(state.get("anchor", UNUSED))
         if anchor.size:
-            _add(change[count if slot < 0 else slot], 1.0, steps[b])
-        if sizes[b] == 0:  # the last stored row fills the hole
-            count -= 1
-            if anchor.size:  # and the anchor takes over the change of the row that leaves
-                for j in range(len(anchor)):
-                    _add(anchor[j], -factor[i, j], change[slot])
-                _put(change[slot], 1.0, change[count])
-                change[count] = 0
-            _put(packed[slot], 1.0, packed[count])
-            packed_sizes[slot], members[slot] = packed_sizes[count], members[count]
-            slots[members[slot]] = slot
-            slots[i] = -1
-        elif slot < 0:
-            _put(packed[count], 1.0, steps[b])
-            packed_sizes[count], members[count], slots[i] = sizes[b], i, count
-            count += 1
-        else:
-            _add(packed[slot], 1.0, steps[b])
-            packed_sizes[slot] = sizes[b]
-    if residual.size and rows.size:
-        left = np.empty((rows.size, factor.shape[1]))
-        for b in range(rows.size):
-            _put(left[b], 1.0, factor[rows[b]])
-        _add(residual.reshape(-1), -1.0, np.dot(left.T, steps).reshape(-1))
-    return count
-
-
-@jit_reordered
-def _sweep(
-    state: tuple, count: int, rows: Indices, cut: float, lam: float, bounds: tuple, block: int
-) -> tuple[int, int, float]:
-    """One pass over `rows`: the new count of nonzero rows, the updates made, and ‖ΔW‖²."""
-    factor, residual, diagonal, packed, _, _, slots, _, _ = state
-    before, reach, drifts, seen = bounds
-    width = factor.shape[1]
-    due, z = np.empty(block, np.intp), np.empty((block + 1, width))
-    changed, sizes = np.empty(2 * block, np.intp), np.empty(2 * block)
-    steps = np.empty((2 * block, width))
-    position, updates, moved = 0, 0, 0.0
-    while position < rows.size:
-        # δ only grows during a sweep, so a row that its bound cannot skip now never will be.
-        end, n_due, delta = position, 0, np.sqrt(moved)
-        while end < rows.size and n_due < block:
-            if before[rows[end]] + delta * reach[rows[end]] > lam:
-                due[n_due] = rows[end]
-                n_due += 1
-            end += 1
-        if n_due:
-            _correlate(state, count, due[:n_due], z[:n_due])
-        taken, n_changed = 0, 0
-        while position < end and n_changed < changed.size:
-            i, shrink = rows[position], 0.0
-            drifts[i] = np.sqrt(moved)
-            score, z_i = 0.0, z[block]
-            planned = taken < n_due and due[taken] == i
-            if planned or before[i] + drifts[i] * reach[i] > lam:  # equation (7)
-                if planned:
-                    z_i = z[taken]
-                    taken += 1
-                else:
-                    _correlate(state, count, rows[position : position + 1], z[block:])
-                for b in range(n_changed):
-                    j = changed[b]
-                    coupling = _dot(factor[i], factor[j]) if residual.size else factor[i, j]
-                    _add(z_i, -coupling, steps[b])
-                score = seen[i] = np.sqrt(_dot(z_i, z_i))
-                if score > cut:
-                    shrink = (1 - lam / score) / diagonal[i]  # equation (2)
-                updates += 1
-            if shrink > 0 or slots[i] >= 0:
-                step = steps[n_changed]
-                if shrink > 0:
-                    _put(step, shrink, z_i)
-                    if slots[i] >= 0:
-                        _add(step, -1.0, packed[slots[i]])
-                else:
-                    _put(step, -1.0, packed[slots[i]])
-                moved += _dot(step, step)  # equation (8), also for a row that its bound zeroed
-                changed[n_changed], sizes[n_changed] = i, (shrink * score) ** 2
-                n_changed += 1
-            position += 1
-        count = _commit(state, count, changed[:n_changed], steps[:n_changed], sizes)
-    return count, updates, moved
+            change = np.array(state["change"])
+            self._arrays = arrays._replace(form=ANCHORED, anchor=anchor, change=change)
+            self._travelled = float(state["travelled"])

@@ -1,8 +1,18 @@
-"""The methods that Ida et al. (2020) compare. They differ only in which rows they sweep."""
+"""The methods that Ida et al. (2020) compare. They differ only in which rows of W they sweep.
 
-import time
+origin   Algorithm 1: every row, in every sweep.
+ssr      The rows that the sequential strong rule keeps, from W = 0. A check of the optimality (KKT)
+         conditions then brings back any row that the rule dropped wrongly.
+ssr_ws   The same, warm-started from the last λ.
+ida      Algorithm 2: first the set M, the rows whose lower bound says that they will be nonzero.
+         Then every row, but skipping the update where its upper bound says that it will be zero.
+
+The score of row i is K_i = ‖z_i‖, and its update leaves it zero if that is at most λ. Numbers of
+lines and equations are the paper's. `reglib.cur.paper` has both algorithms in plain NumPy.
+"""
+
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,14 +20,36 @@ from reglib._core.checks import Array, Indices
 from reglib.cur._descent.iterate import Iterate
 
 METHODS = ("ida", "ssr_ws", "ssr", "origin")
-_STATE = ("lam", "scores", "rows", "settling", "sweeps")
+#: The paper's stopping rule: a sweep moves W by at most this share of ‖W‖_F.
+TOL = 1e-5
+#: Sweeps allowed for one λ. The paper has no limit, and this one only ends a run that is stuck.
+MAX_SWEEPS = 100_000
+
+
+class Outcome(NamedTuple):
+    """How the descent at one λ ended."""
+
+    rows: Indices  # the nonzero rows of W
+    values: Array  # their entries
+    n_updates: int
+    converged: bool
+
+
+class Trace(NamedTuple):
+    """For each sweep (down) and each row of W (across), the exact score between its bounds."""
+
+    upper: Array
+    scores: Array
+    lower: Array
 
 
 class Descent:
     """One of the `METHODS`, a sweep at a time, so that it can stop and resume between any two.
 
-    Call `start` with each λ in turn, and `sweep` until it returns true. "ssr" starts every λ from
-    W = 0, and so does "origin" without `warm_start`. Without `use_m`, "ida" omits lines 5-13.
+    For each λ in turn, call `start`, and then `sweep` until it returns true. "ssr" starts every λ
+    from W = 0, and so does "origin" without `warm_start`. Without `use_m`, "ida" omits lines 5-13.
+
+    To add a method, name it in `METHODS`, choose its rows in `start` and give it a case in `sweep`.
     """
 
     def __init__(
@@ -27,59 +59,114 @@ class Descent:
         *,
         warm_start: bool = True,
         use_m: bool = True,
-        tol: float = 1e-5,
-        max_iter: int = 100_000,
+        tol: float = TOL,
+        max_iter: int = MAX_SWEEPS,
     ) -> None:
-        self.W = Iterate(X)
-        self.method, self.use_m, self.tol, self.max_iter = method, use_m, tol, max_iter
+        self.method = method
+        self.use_m = use_m
+        self.tol = tol
+        self.max_iter = max_iter
         self.from_zero = method == "ssr" or (method == "origin" and not warm_start)
-        #: The latest λ, and the scores that it hands on (for "ida", their lower bounds).
-        self.lam, self.scores = float(self.W.reach.max()), self.W.reach.copy()
-        #: The rows to sweep until W converges, and whether that is still under way.
-        self.rows, self.settling = self.W.all_rows, True
-        self.sweeps, self.converged = 0, False
+
+        self.W = Iterate(X)
+        #: The latest λ. At first it is λ_max, where W = 0 is the solution.
+        self.lam = float(self.W.gram_row_norms.max())
+        #: The scores that it hands on to the next λ. For "ida" they are lower bounds.
+        self.scores = self.W.gram_row_norms.copy()
+        #: The rows to sweep: all of them, those that the strong rule keeps, or the set M.
+        self.working_set = self.W.all_rows
+        #: Whether "ida" is still in lines 10-13, which sweep M alone.
+        self.on_set_m = False
+        self.n_sweeps = 0
+        self.converged = False
+
+    def solve(self, lam: float) -> None:
+        """Move on to `lam`, and sweep until it is done."""
+        self.start(lam)
+        while not self.sweep():
+            pass
 
     def start(self, lam: float) -> None:
-        """Move on to `lam`, and choose the rows to settle there."""
+        """Move on to `lam`, choose the rows to sweep there, and set the counts to zero."""
         if self.from_zero:
             self.W.reset()
-        if self.method == "ida":  # the set M: lines 5-9 of Algorithm 2
-            self.rows = np.flatnonzero(self.scores > lam)
-        elif self.method != "origin":  # the sequential strong rule
-            kept = self.scores >= lam - abs(self.lam - lam)
-            self.rows = np.flatnonzero(kept | self.W.is_nonzero())
-        self.lam, self.settling = lam, self.use_m or self.method != "ida"
-        self.sweeps = self.W.n_updates = 0
+
+        if self.method == "ida":
+            self.working_set = np.flatnonzero(self.scores > lam)  # lines 5-9
+            self.on_set_m = self.use_m
+        elif self.method in ("ssr", "ssr_ws"):
+            # The strong rule assumes that no score changes faster than λ does.
+            may_enter = self.scores >= lam - abs(self.lam - lam)
+            self.working_set = np.flatnonzero(may_enter | self.W.is_nonzero())
+
+        self.lam = lam
+        self.n_sweeps = 0
+        self.W.n_updates = 0
+        self.W.n_scores = 0
 
     def sweep(self) -> bool:
-        """Make one sweep, and say whether this λ is over. If so, `converged` says how it ended."""
-        W, lam = self.W, self.lam
-        self.sweeps += 1
-        spent = self.sweeps >= self.max_iter
-        if not self.settling:  # lines 15-24
-            scores = W.scores(W.all_rows)
-            self.converged = W.sweep(W.all_rows, lam, self.tol, scores)
-            self.scores = scores - W.drifts * W.reach  # equation (10)
-            return self.converged or spent
-        self.converged = W.sweep(self.rows, lam, self.tol)
-        if self.method == "ida":
-            self.settling, self.converged = not self.converged, False
-        elif self.method != "origin" and (self.converged or spent):  # the KKT check
-            self.scores, before = W.scores(W.all_rows), self.rows.size
-            self.rows = np.union1d(self.rows, np.flatnonzero(self.scores > lam))
-            self.converged &= self.rows.size == before
-        return self.converged or spent
+        """Make one sweep, and say whether this λ is done. If so, `converged` says how it ended."""
+        self.n_sweeps += 1
+        is_last = self.n_sweeps >= self.max_iter
+
+        if self.method == "origin":
+            self.converged = self._sweep_working_set()
+        elif self.method in ("ssr", "ssr_ws"):
+            self.converged = self._sweep_working_set()
+            if self.converged or is_last:
+                n_added = self._add_kkt_violators()
+                self.converged = self.converged and n_added == 0
+        elif self.on_set_m:  # lines 10-13
+            self.on_set_m = not self._sweep_working_set()
+            self.converged = False
+        else:
+            self.converged = self._sweep_with_skipping()
+        return self.converged or is_last
+
+    def outcome(self) -> Outcome:
+        """W as it stands, with this λ's count of updates."""
+        rows, values = self.W.nonzero_rows()
+        return Outcome(rows, values, self.W.n_updates, self.converged)
+
+    def _sweep_working_set(self) -> bool:
+        return self.W.sweep(self.working_set, self.lam, self.tol)
+
+    def _add_kkt_violators(self) -> int:
+        """Add to the working set each row that should not be zero, and return how many are new."""
+        size_before = self.working_set.size
+        self.scores = self.W.scores()
+        self.working_set = np.union1d(self.working_set, np.flatnonzero(self.scores > self.lam))
+        return self.working_set.size - size_before
+
+    def _sweep_with_skipping(self) -> bool:
+        """Lines 15-25 of Algorithm 2."""
+        W = self.W
+        scores = W.scores()
+        converged = W.sweep(W.all_rows, self.lam, self.tol, skip_by=scores)
+        self.scores = scores - W.bound_margins()  # equation (10)
+        return converged
 
     def state(self) -> dict[str, Any]:
-        """Numbers and arrays from which `restore` continues with the very same iterates."""
-        return {name: getattr(self, name) for name in _STATE} | self.W.state()
+        """Numbers and arrays from which `restore` continues with the very same iterates.
+
+        Users' checkpoints hold these keys, so they cannot be renamed.
+        """
+        return {
+            "lam": self.lam,
+            "scores": self.scores,
+            "rows": self.working_set,
+            "settling": self.on_set_m,
+            "sweeps": self.n_sweeps,
+            **self.W.state(),
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take up the `state` of a descent on the same X."""
-        for name in _STATE:
-            setattr(
-                self, name, state[name] if np.ndim(state[name]) else np.array(state[name]).item()
-            )
+        self.lam = float(state["lam"])
+        self.scores = state["scores"]
+        self.working_set = state["rows"]
+        self.on_set_m = bool(state["settling"])
+        self.n_sweeps = int(state["sweeps"])
         self.W.restore(state)
 
 
@@ -88,45 +175,38 @@ def descend(
     lams: Iterable[float],
     method: str,
     *,
-    warm_start: bool = False,  # pickled paths replay themselves through this default
-    tol: float = 1e-5,
-    max_iter: int = 100_000,
-    deadline: float = np.inf,
-) -> Iterator[tuple[Indices, Array, int, bool]]:
-    """Solve each λ in turn by a `Descent`. The caller checks the input.
-
-    Yields the indices of the nonzero rows of W, those rows, this λ's number of updates, and whether
-    a sweep moved W by at most `tol` ‖W‖_F within `max_iter` sweeps. Once `time.perf_counter()`
-    passes `deadline` it returns, without the λ in hand.
-    """
+    warm_start: bool = False,  # paths pickled by version 0.1.0 rely on this default
+    tol: float = TOL,
+    max_iter: int = MAX_SWEEPS,
+) -> Iterator[Outcome]:
+    """The outcome at each λ in turn. A `ColumnPath` recovers by this a W that it did not keep."""
     descent = Descent(X, method, warm_start=warm_start, tol=tol, max_iter=max_iter)
     for lam in lams:
-        descent.start(float(lam))
-        over = False
-        while not over:
-            if time.perf_counter() > deadline:
-                return
-            over = descent.sweep()
-        yield *descent.W.nonzero_rows(), descent.W.n_updates, descent.converged
+        descent.solve(float(lam))
+        yield descent.outcome()
 
 
-def trace_bounds(X: Array, lams: Array, settle_first: bool) -> Array:
-    """Upper bound, exact score and lower bound of each row, in each sweep of the last λ.
-
-    The shape is (3, sweeps, p). Skipping changes no iterate, so every row is updated here, to see
-    its exact score.
-    """
+def trace_bounds(X: Array, lams: Array, set_m_first: bool) -> Trace:
+    """Run Algorithm 2 along `lams`, and record lines 14-25 at the last of them."""
     descent = Descent(X, "ida")
     for lam in lams[:-1]:
-        descent.start(float(lam))
-        while not descent.sweep():
-            pass
+        descent.solve(float(lam))
+
     descent.start(float(lams[-1]))
-    while settle_first and descent.settling and not descent.sweep():
-        pass
-    W, sweeps, converged = descent.W, list[list[Array]](), False
-    while not converged and len(sweeps) < descent.max_iter:
-        scores = W.scores(W.all_rows)
+    while set_m_first and descent.on_set_m and descent.n_sweeps < MAX_SWEEPS:
+        descent.sweep()
+
+    W = descent.W
+    upper = []
+    exact = []
+    lower = []
+    for _ in range(MAX_SWEEPS):
+        scores = W.scores()
+        # Skipping changes no iterate, so every row is updated here, to see its exact score.
         converged = W.sweep(W.all_rows, descent.lam, descent.tol)
-        sweeps.append([scores + W.drifts * W.reach, W.seen.copy(), scores - W.drifts * W.reach])
-    return np.array(sweeps).transpose(1, 0, 2)
+        upper.append(scores + W.bound_margins())  # equation (7)
+        exact.append(W.exact_scores.copy())
+        lower.append(scores - W.bound_margins())  # equation (10)
+        if converged:
+            break
+    return Trace(np.array(upper), np.array(exact), np.array(lower))

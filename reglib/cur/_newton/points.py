@@ -1,13 +1,16 @@
-"""The smooth form of problem (1), evaluated at a point d ≥ 0.
+"""The smooth form of problem (1), evaluated at a point d ≥ 0, which has an entry for each column.
 
 With M = I + X diag(d) Xᵀ and Z = Xᵀ M⁻¹ X, the weights are W = diag(d) Z and the residual is M⁻¹X.
-The function ½ tr Z + ½ λ² Σ d has gradient ½ (λ² − ‖Z_i‖²) and Hessian Z ∘ ZZᵀ. Nothing here
-depends on λ. A tall X is handled through its Gram matrix, a wide one in the space of its rows,
-and a sparse one through the few rows of its Gram matrix that are in use.
+The function ½ tr Z + ½ λ² Σ d has the minimum of problem (1), gradient ½ (λ² − ‖Z_i‖²) and Hessian
+Z ∘ ZZᵀ. docs/methods.md derives it. ‖Z_i‖ is called the score of column i, and a column is active
+if d_i > 0. Z does not depend on λ, so a point carries over from one λ to the next.
+
+There is a kind of point for each kind of X. In their costs, a columns are active.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -17,169 +20,249 @@ from reglib._core.checks import Array, Indices, fits_in_memory
 from reglib.cur._matrix import Matrix, column_norms, is_tall
 from reglib.cur._sparse import Sparse
 
+#: Peak memory: for each entry of XᵀX if X is tall, and of the rows of it in use if X is sparse.
+TALL_BYTES = 56.0
+SPARSE_BYTES = 80.0
+#: An eigenvalue of XXᵀ under this share of the largest is rounding.
+RANK_TOL = 1e-15
+#: Under this, 1 − x has lost a digit to cancellation, and W_ii is taken from its other formula.
+SMALL_WEIGHT = 0.1
+#: A wide X's Hessian is formed this many rows at a time, so that it is the only large array.
+STRIP_SIZE = 128
 
-class Point:
-    """Z where d is `d` at the columns `active` and zero elsewhere."""
+
+class Point(ABC):
+    """Z, where d is `d` at the columns `active` and zero elsewhere."""
 
     active: Indices
     d: Array
+    #: tr Z.
     trace: float
     #: Whether a point costs more than a Hessian in single precision and a close solve with it.
-    is_dear = False
+    is_expensive = False
 
+    def value(self, lam: float) -> float:
+        """The function that Newton's method minimises."""
+        return (self.trace + lam**2 * self.d.sum()) / 2
+
+    @abstractmethod
     def scores(self, columns: Indices) -> Array:
         """‖Z_i‖ for each of `columns`."""
-        raise NotImplementedError
 
+    @abstractmethod
     def hessian(self, entering: Indices, dtype: type) -> Array:
         """The Hessian over `active` and then `entering`. Only its upper triangle counts."""
-        raise NotImplementedError
 
+    @abstractmethod
     def weights(self) -> Array:
         """The rows `active` of W."""
-        raise NotImplementedError
 
 
 def evaluator(X: Matrix) -> Callable[[Indices, Array], Point]:
-    """The function from (active, d) to the `Point` there."""
-    p = X.shape[1]
+    """The function from (active, d) to the `Point` there. It holds what all points share."""
     if isinstance(X, Sparse):
-        return partial(_Few, _Gram(X))
+        return partial(SparsePoint, SparseGram(X))
+
     if is_tall(X):
-        fits_in_memory(56.0 * p * p, f"Selecting from {p:,} columns", "Pass fewer columns.")
-        return partial(_Tall, X.T @ X)
-    squares, vectors = linalg.eigh(X @ X.T, driver="evd")
-    keep = squares > 1e-15 * squares[-1]
-    keep[-1] = True
-    return partial(_Wide, X.T @ vectors[:, keep], np.sqrt(squares[keep]))
+        p = X.shape[1]
+        fits_in_memory(TALL_BYTES * p * p, f"Selecting from {p:,} columns", "Pass fewer columns.")
+        return partial(TallPoint, X.T @ X)
+
+    eigenvalues, vectors = linalg.eigh(X @ X.T, driver="evd")
+    in_range = eigenvalues > RANK_TOL * eigenvalues[-1]
+    in_range[-1] = True  # even a zero X needs one dimension
+    return partial(WidePoint, X.T @ vectors[:, in_range], np.sqrt(eigenvalues[in_range]))
 
 
-class _Tall(Point):
-    """Z by Woodbury's identity, with the active columns first. Costs about a³ + 2ap(p − a)."""
+def weights_at(X: Array, active: Indices, d: Array) -> Array:
+    """The rows `active` of W at this d. A `ColumnPath` keeps d, and rebuilds W by this function."""
+    evaluate = evaluator(X)
+    return evaluate(active, d).weights()
 
-    is_dear = True
+
+class TallPoint(Point):
+    """All of Z, from G = XᵀX by Woodbury's identity. Costs about a³ + 2ap(p − a).
+
+    With A for the active columns, B for the others, D = diag(d) and K = (G_AA + D⁻¹)⁻¹:
+
+        W_AA = K G_AA = I − K D⁻¹      W_AB = K G_AB      Z_BB = G_BB − G_BA W_AB
+
+    and the rows A of Z are D⁻¹ times those of W.
+    """
+
+    is_expensive = True
 
     def __init__(self, G: Array, active: Indices, d: Array) -> None:
-        self.active, self.d = active, d
-        a, order = active.size, np.concatenate([active, np.delete(np.arange(len(G)), active)])
-        self._place = np.argsort(order)
-        Z = self._Z = G[order].take(order, axis=1)
-        if a:
-            inverse = _inverse(Z[:a, :a], 1 / d)
-            # 1 − inverse / d cancels for a small d, and the plain product for a large one.
-            own = np.einsum("ij,ij->i", inverse, Z[:a, :a])
-            own = np.where(own < 0.1, own, 1 - inverse.diagonal() / d)
-            W = inverse @ Z[:a, a:]
-            Z[a:, a:] -= Z[a:, :a] @ W
-            np.divide(W, d[:, None], out=Z[:a, a:])
-            Z[a:, :a] = Z[:a, a:].T
-            inverse /= -d
-            np.divide(inverse, d[:, None], out=Z[:a, :a])
-            np.fill_diagonal(Z[:a, :a], own / d)
-        self.trace = float(Z.trace())
-        self._scores = column_norms(Z.T)
+        self.active = active
+        self.d = d
+
+        # Z is stored with the active columns first, so that A and B are slices.
+        order = np.concatenate([active, np.delete(np.arange(len(G)), active)])
+        self._position = np.argsort(order)
+        self._Z = G[order].take(order, axis=1)
+        if active.size:
+            self._turn_gram_into_z()
+
+        self.trace = float(self._Z.trace())
+        self._scores = column_norms(self._Z.T)
+
+    def _turn_gram_into_z(self) -> None:
+        """Overwrite G with Z, block by block."""
+        Z = self._Z
+        d = self.d
+        A = slice(d.size)
+        B = slice(d.size, None)
+        K = shifted_inverse(Z[A, A], 1 / d)
+
+        # On the diagonal, I − K D⁻¹ cancels for a small d, and the product K G_AA for a large one.
+        by_product = np.einsum("ij,ij->i", K, Z[A, A])
+        W_diagonal = np.where(by_product < SMALL_WEIGHT, by_product, 1 - K.diagonal() / d)
+
+        W_AB = K @ Z[A, B]
+        Z[B, B] -= Z[B, A] @ W_AB
+        np.divide(W_AB, d[:, None], out=Z[A, B])
+        Z[B, A] = Z[A, B].T
+
+        K /= -d  # W_AA, off its diagonal
+        np.divide(K, d[:, None], out=Z[A, A])
+        np.fill_diagonal(Z[A, A], W_diagonal / d)
 
     def scores(self, columns: Indices) -> Array:
-        return self._scores[self._place[columns]]
+        return self._scores[self._position[columns]]
 
     def hessian(self, entering: Indices, dtype: type) -> Array:
-        at = np.concatenate([np.arange(self.active.size), self._place[entering]])
-        return _hessian(self._Z.astype(dtype, copy=False)[at], at)
+        positions = np.concatenate([np.arange(self.active.size), self._position[entering]])
+        rows = self._Z.astype(dtype, copy=False)[positions]
+        return hessian_from_rows(rows, positions)
 
     def weights(self) -> Array:
-        return self.d[:, None] * self._Z[: self.active.size, self._place]
+        return self.d[:, None] * self._Z[: self.active.size, self._position]
 
 
-class _Wide(Point):
-    """Z from the p × r factor A = VΣ of Xᵀ. Costs about (a + 3r)r², and r² for each score."""
+class WidePoint(Point):
+    """Z = F M⁻¹ Fᵀ, which is never formed. Costs about (a + 3r)r², and r² for each score.
 
-    def __init__(self, A: Array, singular: Array, active: Indices, d: Array) -> None:
-        self.active, self.d, self._A = active, d, A
-        root = A[active] * np.sqrt(d)[:, None]
-        self._inverse = _inverse(root.T @ root, 1.0)
-        self._residual = self._inverse * singular
+    X = UΣVᵀ has rank r, and F = VΣ is p × r. M and the residual are held in the bases U and V,
+    where they are r × r.
+    """
+
+    def __init__(self, F: Array, singular_values: Array, active: Indices, d: Array) -> None:
+        self.active = active
+        self.d = d
+        self._F = F
+
+        weighted = F[active] * np.sqrt(d)[:, None]
+        self._M_inverse = shifted_inverse(weighted.T @ weighted, 1.0)
+        self._residual = self._M_inverse * singular_values
+        self.trace = float(self._residual.diagonal() @ singular_values)
+
+        # ‖Z_i‖ is the norm of F_i times the residual. A triangular factor halves that work.
         self._triangle = linalg.qr(self._residual.T, mode="r", check_finite=False)[0]
-        self.trace = float(self._residual.diagonal() @ singular)
 
     def scores(self, columns: Indices) -> Array:
-        return column_norms(blas.dtrmm(1.0, self._triangle, self._A[columns].T, overwrite_b=True))
+        return column_norms(blas.dtrmm(1.0, self._triangle, self._F[columns].T, overwrite_b=True))
 
     def hessian(self, entering: Indices, dtype: type) -> Array:
-        rows = self._A[np.concatenate([self.active, entering])]
-        rows, solved, pulls = (
-            M.astype(dtype) for M in (rows, rows @ self._inverse, rows @ self._residual)
-        )
-        H: Array = np.zeros((len(rows),) * 2, dtype, order="F")
-        for first in range(0, len(rows), 128):  # in strips, so that H is the only large array
-            strip, above = slice(first, first + 128), slice(first + 128)
-            H.T[strip, above] = (pulls[strip] @ pulls[above].T) * (solved[strip] @ rows[above].T)
+        F = self._F[np.concatenate([self.active, entering])]
+        solved = (F @ self._M_inverse).astype(dtype)  # Z = solved Fᵀ
+        correlations = (F @ self._residual).astype(dtype)  # ZZᵀ = correlations correlationsᵀ
+        F = F.astype(dtype)
+
+        size = len(F)
+        H: Array = np.zeros((size, size), dtype, order="F")
+        for first in range(0, size, STRIP_SIZE):
+            strip = slice(first, first + STRIP_SIZE)
+            so_far = slice(first + STRIP_SIZE)
+            Z = solved[strip] @ F[so_far].T
+            H.T[strip, so_far] = (correlations[strip] @ correlations[so_far].T) * Z
         return H
 
     def weights(self) -> Array:
-        return self.d[:, None] * self._A[self.active] @ self._inverse @ self._A.T
+        return self.d[:, None] * self._F[self.active] @ self._M_inverse @ self._F.T
 
 
-class _Gram:
-    """G = XᵀX for a sparse X, a row at a time."""
+class SparseGram:
+    """G = XᵀX and G² for a sparse X. A row is computed when it is first needed, and then kept."""
 
     def __init__(self, X: Sparse) -> None:
-        self.squares, self.trace = X.gram_squares, float(np.sum(X.column_norms() ** 2))
+        self.squared_row_norms = X.squared_gram_norms
+        self.trace = float(np.sum(X.column_norms() ** 2))
+        self._X = X
+        self._rows: dict[int, Array] = {}
+        self._rows_of_square: dict[int, Array] = {}
 
-        @cache
-        def pair(i: int) -> tuple[Array, Array]:
-            row = X.T @ X[:, [i]][:, 0]
-            return row, X.T @ (X @ row)
+    def rows(self, columns: Indices) -> Array:
+        """The rows `columns` of G."""
+        return self._stack(self._rows, columns)
 
-        self._pair = pair
+    def rows_of_square(self, columns: Indices) -> Array:
+        """The rows `columns` of G²."""
+        return self._stack(self._rows_of_square, columns)
 
-    def rows(self, columns: Indices, power: int = 1) -> Array:
-        """The rows `columns` of G, or of G²."""
-        size, p = columns.size, self.squares.size
-        fits_in_memory(80.0 * size * p, f"A step on {size:,} of {p:,} columns", "Ask for fewer.")
-        return np.array([self._pair(i)[power - 1] for i in columns]).reshape(size, p)
+    def _stack(self, known: dict[int, Array], columns: Indices) -> Array:
+        X = self._X
+        size = columns.size
+        p = X.shape[1]
+        what = f"A step on {size:,} of {p:,} columns"
+        fits_in_memory(SPARSE_BYTES * size * p, what, "Ask for fewer.")
+
+        for i in columns:
+            if i not in known:
+                self._rows[i] = X.T @ X[:, [i]].ravel()
+                self._rows_of_square[i] = X.T @ (X @ self._rows[i])
+        return np.array([known[i] for i in columns]).reshape(size, p)
 
 
-class _Few(Point):
-    """Z = G − G_Aᵀ W, of which only the rows A that are active are formed. Costs about 4a²p."""
+class SparsePoint(Point):
+    """Z = G − G_Aᵀ W, of which only the active rows A are formed. Costs about 4a²p."""
 
-    def __init__(self, G: _Gram, active: Indices, d: Array) -> None:
-        self.active, self.d, self._G = active, d, G
-        own, twice = G.rows(active), G.rows(active, 2)
-        W = self._W = _inverse(own[:, active], 1 / d) @ own if active.size else own
-        self.trace = G.trace - float(np.vdot(W, own))
-        squares = G.squares + np.einsum("ij,ij->j", W, twice[:, active] @ W - 2 * twice)
-        self._scores = np.sqrt(np.maximum(squares, 0.0))
+    def __init__(self, gram: SparseGram, active: Indices, d: Array) -> None:
+        self.active = active
+        self.d = d
+        self._gram = gram
+
+        G_A = gram.rows(active)
+        W = shifted_inverse(G_A[:, active], 1 / d) @ G_A if active.size else G_A
+        self._W = W
+        self.trace = gram.trace - float(np.vdot(W, G_A))
+
+        # ‖Z_i‖² = ‖G_i − G_Aᵀ W_:i‖², multiplied out.
+        G2_A = gram.rows_of_square(active)
+        change = np.einsum("ij,ij->j", W, G2_A[:, active] @ W - 2 * G2_A)
+        self._scores = np.sqrt(np.maximum(gram.squared_row_norms + change, 0.0))
         self._scores[active] = column_norms(W.T) / d  # the same, with nothing to cancel
 
     def scores(self, columns: Indices) -> Array:
         return self._scores[columns]
 
     def hessian(self, entering: Indices, dtype: type) -> Array:
-        new = self._G.rows(entering) - self._W[:, entering].T @ self._G.rows(self.active)
-        return _hessian(
-            np.vstack([self._W / self.d[:, None], new], dtype=dtype),
-            np.append(self.active, entering),
-        )
+        gram = self._gram
+        active_rows = self._W / self.d[:, None]
+        entering_rows = gram.rows(entering) - self._W[:, entering].T @ gram.rows(self.active)
+        rows: Array = np.vstack([active_rows, entering_rows], dtype=dtype)
+        return hessian_from_rows(rows, np.append(self.active, entering))
 
     def weights(self) -> Array:
         return self._W
 
 
-def _hessian(rows: Array, at: Indices) -> Array:
-    """Z ∘ ZZᵀ over the columns `at`, from those `rows` of Z."""
-    H = blas.get_blas_funcs("syrk", [rows])(1.0, rows.T, trans=1)
-    H *= rows.take(at, axis=1).T
+def hessian_from_rows(rows: Array, columns: Indices) -> Array:
+    """The upper triangle of Z ∘ ZZᵀ over `columns`, from those `rows` of Z."""
+    syrk = blas.get_blas_funcs("syrk", [rows])
+    H = syrk(1.0, rows.T, trans=1)
+    H *= rows.take(columns, axis=1).T
     return H
 
 
-def _inverse(matrix: Array, diagonal: Array | float) -> Array:
-    """The inverse of a symmetric `matrix` plus a positive `diagonal`."""
-    work = matrix.copy().T
-    work[np.diag_indices_from(work)] += diagonal
-    work, failed = lapack.dpotrf(work, overwrite_a=True)
+def shifted_inverse(matrix: Array, diagonal: Array | float) -> Array:
+    """The inverse of a symmetric `matrix` plus a positive `diagonal`, by Cholesky's factor."""
+    shifted = matrix.copy().T  # in Fortran's order, which LAPACK can overwrite
+    shifted[np.diag_indices_from(shifted)] += diagonal
+    factor, failed = lapack.dpotrf(shifted, overwrite_a=True)
     if failed:
         raise linalg.LinAlgError
-    work = lapack.dpotri(work, overwrite_c=True)[0]
-    inverse = np.add(work, work.T, order="C")
-    np.fill_diagonal(inverse, work.diagonal())
+
+    triangle, _ = lapack.dpotri(factor, overwrite_c=True)
+    inverse = np.add(triangle, triangle.T, order="C")
+    np.fill_diagonal(inverse, triangle.diagonal())
     return inverse

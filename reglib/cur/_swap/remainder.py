@@ -1,7 +1,8 @@
 """What each column could still add to a span: all that the searches need to know of a matrix.
 
-Write o_j for the part of unit column j outside the span, and T for the target. Adding column j
-lowers the squared error by ‖Tᵀo_j‖² / ‖o_j‖². Q always has orthonormal columns.
+The span is to hold as much as it can of a target T. Write o_j for the part of unit column j outside
+the span. Adding column j lowers the squared error by ‖Tᵀo_j‖² / ‖o_j‖². The two classes offer the
+same things, and never change: `after_adding` returns a new remainder.
 """
 
 from dataclasses import dataclass, replace
@@ -10,77 +11,99 @@ from typing import Self
 import numpy as np
 
 from reglib._core.checks import Array
-from reglib.cur._matrix import Matrix, column_norms, divisors
+from reglib.cur._matrix import Matrix, column_norms, safe_norms
 from reglib.cur._sparse import Sparse
 
 
 @dataclass(frozen=True)
-class _Formed:
+class DenseRemainder:
     """Every o_j and Tᵀo_j, held in full."""
 
     target: Matrix
-    outside: Array
-    reach: Array
+    outside: Array  # column j is o_j
+    correlations: Array  # column j is Tᵀo_j
 
-    def squares(self) -> tuple[Array, Array]:
-        """‖o_j‖² and ‖Tᵀo_j‖²."""
-        return column_norms(self.outside) ** 2, column_norms(self.reach) ** 2
+    @property
+    def squared_distances(self) -> Array:
+        """‖o_j‖², for each j."""
+        return column_norms(self.outside) ** 2
+
+    @property
+    def squared_correlations(self) -> Array:
+        """‖Tᵀo_j‖², for each j."""
+        return column_norms(self.correlations) ** 2
 
     def column(self, j: int) -> Array:
         """o_j, as a matrix of one column."""
         return self.outside[:, [j]]
 
-    def overlaps(self, held: Array) -> Array:
-        """heldᵀ Tᵀo_j."""
-        return held.T @ self.reach
+    def correlations_along(self, B: Array) -> Array:
+        """The matrix whose column j is Bᵀ Tᵀo_j."""
+        return B.T @ self.correlations
 
-    def without(self, Q: Array) -> Self:
-        """The remainder once `Q`, which lies outside the span, has joined it."""
-        inside = Q.T @ self.outside
-        reach = self.reach - (self.target.T @ Q) @ inside
-        return replace(self, outside=self.outside - Q @ inside, reach=reach)
+    def after_adding(self, Q: Array) -> Self:
+        """The remainder once the span has gained `Q`, whose orthonormal columns lie outside it."""
+        along_Q = Q.T @ self.outside
+        return replace(
+            self,
+            outside=self.outside - Q @ along_Q,
+            correlations=self.correlations - (self.target.T @ Q) @ along_Q,
+        )
 
 
 @dataclass(frozen=True)
-class _Implied:
-    """The same for sparse columns A, whose o_j are dense. Only their squared norms are kept."""
+class SparseRemainder:
+    """The same for sparse columns, whose o_j would be dense. Only the squared norms are kept."""
 
     target: Matrix
-    A: Sparse
-    span: Array
-    distance: Array
-    gain: Array
-
-    def squares(self) -> tuple[Array, Array]:
-        return self.distance, self.gain
+    unit_columns: Sparse
+    span: Array  # an orthonormal basis
+    squared_distances: Array
+    squared_correlations: Array
 
     def column(self, j: int) -> Array:
-        return self._outside(self._outside(self.A[:, [j]]))  # twice, against rounding
+        outside = self._project_out(self.unit_columns[:, [j]])
+        return self._project_out(outside)  # a second time, against rounding
 
-    def overlaps(self, held: Array) -> Array:
-        return self._outside(self.target @ held).T @ self.A
+    def correlations_along(self, B: Array) -> Array:
+        return self._project_out(self.target @ B).T @ self.unit_columns
 
-    def without(self, Q: Array) -> Self:
-        inside, held = Q.T @ self.A, self.target.T @ Q
-        change = np.einsum("ij,ij->j", inside, held.T @ held @ inside - 2 * self.overlaps(held))
-        distance = self.distance - column_norms(inside) ** 2
-        return replace(self, span=np.c_[self.span, Q], distance=distance, gain=self.gain + change)
+    def after_adding(self, Q: Array) -> Self:
+        along_Q = Q.T @ self.unit_columns
+        captured = self.target.T @ Q
 
-    def _outside(self, B: Array) -> Array:
+        # Tᵀo_j loses `captured` times column j of `along_Q`. Its squared norm is multiplied out.
+        terms = captured.T @ captured @ along_Q - 2 * self.correlations_along(captured)
+        change = np.einsum("ij,ij->j", along_Q, terms)
+        return replace(
+            self,
+            span=np.hstack([self.span, Q]),
+            squared_distances=self.squared_distances - column_norms(along_Q) ** 2,
+            squared_correlations=self.squared_correlations + change,
+        )
+
+    def _project_out(self, B: Array) -> Array:
         return B - self.span @ (self.span.T @ B)
 
 
-Remainder = _Formed | _Implied
+Remainder = DenseRemainder | SparseRemainder
 
 
-def remainder(X: Matrix, target: Matrix) -> Remainder:
+def first_remainder(X: Matrix, target: Matrix) -> Remainder:
     """The remainder of the columns of `X` outside an empty span. A sparse `target` is X itself."""
-    norms = divisors(X)
-    A = X / norms
-    if not isinstance(A, Sparse):
-        return _Formed(target, A, target.T @ A)
+    norms = safe_norms(X)
+    unit_columns = X / norms
+    if not isinstance(unit_columns, Sparse):
+        return DenseRemainder(target, unit_columns, target.T @ unit_columns)
+
     if isinstance(target, Sparse):
-        gain = target.gram_squares / norms**2
+        squared_correlations = target.squared_gram_norms / norms**2
     else:
-        gain = column_norms(target.T @ A) ** 2
-    return _Implied(target, A, np.empty((len(A), 0)), column_norms(A) ** 2, gain)
+        squared_correlations = column_norms(target.T @ unit_columns) ** 2
+    return SparseRemainder(
+        target,
+        unit_columns,
+        span=np.empty((len(X), 0)),
+        squared_distances=column_norms(unit_columns) ** 2,
+        squared_correlations=squared_correlations,
+    )

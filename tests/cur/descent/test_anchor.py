@@ -23,33 +23,38 @@ def problem(seed=0, p=120):
 def test_an_anchor_changes_no_count_and_no_row(monkeypatch, method, tol, apart):
     X, lams = problem()
     plain = list(descend(X, lams, method, warm_start=True, tol=tol))
-    monkeypatch.setattr(iterate, "_MANY_ROWS", 1)
+    monkeypatch.setattr(iterate, "ANCHOR_MIN_ROWS", 1)
     anchored = list(descend(X, lams, method, warm_start=True, tol=tol))
-    assert plain[2][0].size < plain[1][0].size
-    for (rows, W, *ended), (same_rows, near_W, *same_end) in zip(plain, anchored, strict=True):
-        assert (rows.tolist(), ended) == (same_rows.tolist(), same_end)
-        assert 0 < norm(W - near_W) < apart * norm(W)
+    assert plain[2].rows.size < plain[1].rows.size
+    for exact, near in zip(plain, anchored, strict=True):
+        assert near.rows.tolist() == exact.rows.tolist()
+        assert near.n_updates == exact.n_updates
+        assert near.converged == exact.converged
+        assert 0 < norm(near.values - exact.values) < apart * norm(exact.values)
 
 
 def test_columns_of_unlike_norms_stay_in_double_precision(monkeypatch):
     X, lams = problem()
     X[:, 0] *= 1.5
     plain = list(descend(X, lams, "ida"))
-    monkeypatch.setattr(iterate, "_MANY_ROWS", 1)
-    np.testing.assert_array_equal(list(descend(X, lams, "ida"))[-1][1], plain[-1][1])
+    monkeypatch.setattr(iterate, "ANCHOR_MIN_ROWS", 1)
+    np.testing.assert_array_equal(list(descend(X, lams, "ida"))[-1].values, plain[-1].values)
 
 
 def test_a_descent_resumes_from_its_anchor_with_the_very_same_iterates(monkeypatch):
-    monkeypatch.setattr(iterate, "_MANY_ROWS", 1)
+    monkeypatch.setattr(iterate, "ANCHOR_MIN_ROWS", 1)
     X, lams = problem()
-    whole, resumed, file = Descent(X, "origin"), Descent(X, "origin"), io.BytesIO()
+    whole = Descent(X, "origin")
     whole.start(lams[1])
     for _ in range(4):
         whole.sweep()
     assert whole.state()["change"].any()
+
+    file = io.BytesIO()
     np.savez(file, **whole.state())
+    resumed = Descent(X, "origin")
     resumed.restore(np.load(io.BytesIO(file.getvalue())))
     for _ in range(20):
         whole.sweep()
         resumed.sweep()
-    np.testing.assert_array_equal(resumed.W.nonzero_rows()[1], whole.W.nonzero_rows()[1])
+    np.testing.assert_array_equal(resumed.outcome().values, whole.outcome().values)

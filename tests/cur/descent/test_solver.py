@@ -1,4 +1,5 @@
-import time
+"""The published methods: against cur.paper and cvxpy, and where the paper is unclear."""
+
 import tracemalloc
 
 import cvxpy as cp
@@ -37,7 +38,8 @@ def objective(X, W, lam):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_origin_has_the_iterates_of_algorithm_1(shape, warm_start):
     X, lams = problem(shape)
-    path, W = cur.column_path(X, lams[1:], method="origin", warm_start=warm_start), None
+    path = cur.column_path(X, lams[1:], method="origin", warm_start=warm_start)
+    W = None
     for q, lam in enumerate(lams[1:]):
         W, count = paper.algorithm_1(X, lam, W if warm_start else None)
         assert path.updates[q] == count
@@ -56,7 +58,8 @@ def test_ida_has_the_iterates_of_algorithm_2(shape):
 @pytest.mark.parametrize("shape", [(12, 8), (4, 11)])
 def test_every_method_reaches_cvxpys_optimum_with_awkward_columns(shape):
     X, lams = problem(shape, unit=False)
-    X[:, 1], X[:, 5] = 0, X[:, 2]
+    X[:, 1] = 0
+    X[:, 5] = X[:, 2]
     lams = lams[[2, 5, 3]]  # in no order
     W, lam = cp.Variable((shape[1],) * 2), cp.Parameter(nonneg=True)
     oracle = cp.Problem(
@@ -67,7 +70,8 @@ def test_every_method_reaches_cvxpys_optimum_with_awkward_columns(shape):
         best.append(oracle.solve(cp.CLARABEL))
     for method in METHODS:
         path = list(descend(X, lams, method, tol=1e-8))
-        found = [objective(X, dense(X, *fit[:2]), at) for fit, at in zip(path, lams, strict=True)]
+        weights = [dense(X, fit.rows, fit.values) for fit in path]
+        found = [objective(X, *pair) for pair in zip(weights, lams, strict=True)]
         assert found == pytest.approx(best, rel=1e-7)
         assert not any(1 in rows for rows, *_ in path)
 
@@ -87,7 +91,7 @@ def test_skipping_changes_no_iterate(shape, seed):
     plain, screened = Iterate(X), Iterate(X)
     for lam in np.repeat(lams[[2, 5, 1, 3]], 8):  # raising λ makes the bound zero nonzero rows
         plain.sweep(plain.all_rows, lam, 0.0)
-        screened.sweep(plain.all_rows, lam, 0.0, screened.scores(plain.all_rows))
+        screened.sweep(plain.all_rows, lam, 0.0, skip_by=screened.scores())
         np.testing.assert_allclose(
             dense(X, *screened.nonzero_rows()), dense(X, *plain.nonzero_rows()), atol=1e-12
         )
@@ -96,14 +100,15 @@ def test_skipping_changes_no_iterate(shape, seed):
 
 def test_delta_must_follow_a_row_that_the_bound_zeroes():
     """If line 21 leaves δ at 0, the second row's bound is under λ while its score is over it."""
-    X, lam = np.array([[1.0, 0.9, 0.9], [0.0, np.sqrt(0.19), np.sqrt(0.19)]]), 1.65
+    X = np.array([[1.0, 0.9, 0.9], [0.0, np.sqrt(0.19), np.sqrt(0.19)]])
+    lam = 1.65
     W = Iterate(X)
     W.sweep(W.all_rows[:1], 0.5, 0.0)
-    stale = W.scores(W.all_rows)
+    stale = W.scores()
     assert W.is_nonzero()[0] and (stale <= lam).all()  # so, as printed, all three are set to zero
-    W.sweep(W.all_rows, lam, 0.0, stale)
+    W.sweep(W.all_rows, lam, 0.0, skip_by=stale)
     assert W.is_nonzero()[:2].tolist() == [False, True]
-    assert W.seen[1] > lam
+    assert W.exact_scores[1] > lam
 
 
 def test_the_set_m_can_hold_rows_that_are_zero_at_the_optimum():
@@ -119,9 +124,7 @@ def test_the_kkt_recheck_restores_rows_that_the_strong_rule_drops(method):
     descent = Descent(X, method, tol=1e-9)
     descent.lam = lams[3]
     descent.scores[::2] = 0  # the rule seldom errs by itself
-    descent.start(lams[4])
-    while not descent.sweep():
-        pass
+    descent.solve(lams[4])
     assert descent.converged
     rows, values = descent.W.nonzero_rows()
     assert (rows % 2 == 0).any()
@@ -131,16 +134,15 @@ def test_the_kkt_recheck_restores_rows_that_the_strong_rule_drops(method):
 def test_the_strong_rule_and_the_warm_start_each_save_updates():
     X, lams = problem((40, 30))
     lams = lams[0] * np.linspace(1, 0.8, 8)
-    origin, ssr, ssr_ws = (sum(fit[2] for fit in descend(X, lams, m)) for m in METHODS[:3])
+    origin, ssr, ssr_ws = (sum(fit.n_updates for fit in descend(X, lams, m)) for m in METHODS[:3])
     assert ssr_ws < ssr < origin
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_limits_on_sweeps_and_time(method):
+def test_the_limit_on_sweeps(method):
     X, lams = problem((40, 30))
     ((_, _, n_updates, converged),) = descend(X, lams[-1:], method, max_iter=2)
     assert converged is False and 0 < n_updates <= 60
-    assert list(descend(X, lams, method, deadline=time.perf_counter() - 1)) == []
 
 
 def test_a_wide_matrix_needs_no_p_by_p_array():
