@@ -6,11 +6,11 @@ Start with `turning_points` to learn when a series changed course. For the ℓ1 
 
 from reglib import _legacy
 from reglib.trend import paper
-from reglib.trend._choose import TrendPath, cross_validate, l1_path, with_error, with_kinks
 from reglib.trend._decompose import Decomposition, decompose
 from reglib.trend._filter import Segment, TrendFit, TrendFits, l1_filter, lambda_max
 from reglib.trend._hp import HPFit, hp_filter
 from reglib.trend._multivariate import SpatialFit, VectorFit, spatial_filter, vector_filter
+from reglib.trend._path import TrendPath, cross_validate, l1_path, with_error, with_kinks
 from reglib.trend._referee import duality_gap, objective
 from reglib.trend._refine import extension_interval, polish, reweight
 from reglib.trend._synthetic import synthetic

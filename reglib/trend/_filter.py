@@ -16,7 +16,7 @@ from reglib._core.threads import parallel_map
 from reglib.trend import _exact, paper
 from reglib.trend._difference import centre, difference_matrix
 from reglib.trend._exact import Solution
-from reglib.trend._series import Series, draw, prepare, warn_unless_finite, with_values
+from reglib.trend._series.series import Series, draw, prepare, warn_unless_finite, with_values
 
 
 class Segment(NamedTuple):

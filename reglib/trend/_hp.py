@@ -16,9 +16,9 @@ from reglib._core.checks import Array
 from reglib._core.jit import jit
 from reglib._core.labels import like
 from reglib._core.result import Axes, Result
-from reglib.trend._periods import Duration, span
-from reglib.trend._search import budget, match_error
-from reglib.trend._series import Series, draw, prepare, warn_unless_finite
+from reglib.trend._budget import budget, match_error
+from reglib.trend._series.seasons import Duration, span
+from reglib.trend._series.series import Series, draw, prepare, warn_unless_finite
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -13,7 +13,14 @@ from reglib._core.labels import like
 from reglib._core.result import Axes, Result, axes
 from reglib.trend._conic.program import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
-from reglib.trend._series import Timeline, draw, labelled, row_weights, timeline, warn_unless_finite
+from reglib.trend._series.series import (
+    Timeline,
+    draw,
+    labelled,
+    row_weights,
+    timeline,
+    warn_unless_finite,
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,7 +10,7 @@ from reglib._core import checks
 from reglib._core.checks import Array
 from reglib.trend._certificate import EPSILON, Certificate
 from reglib.trend._difference import alternating, difference, integrate
-from reglib.trend._series import Series, prepare
+from reglib.trend._series.series import Series, prepare
 
 
 def objective(

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from reglib._core import checks
 from reglib.trend import _exact
-from reglib.trend._choose import within
 from reglib.trend._difference import difference, integrate, interpolate
 from reglib.trend._filter import TrendFit, as_fit
+from reglib.trend._path import within
 
 
 def polish(fit: TrendFit) -> TrendFit:

@@ -7,8 +7,8 @@ import numpy as np
 from reglib._core.checks import Array, Indices
 from reglib._core.jit import jit_reordered
 from reglib.trend._difference import alternating, difference, transposed
+from reglib.trend._exact.active_set import PATIENCE, Knots
 from reglib.trend._exact.kernels import Problem
-from reglib.trend._exact.knots import PATIENCE, Knots
 
 #: The points in each window of a long series, and those added on either side.
 WINDOW, OVERLAP = 2**16, 2**11

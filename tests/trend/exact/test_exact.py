@@ -10,7 +10,8 @@ import pytest
 from reglib import trend
 from reglib.trend import _exact
 from reglib.trend._difference import difference, difference_matrix, integrate, transposed
-from reglib.trend._exact import knots, start
+from reglib.trend._exact import active_set as knots
+from reglib.trend._exact import start
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
@@ -82,7 +83,7 @@ def test_steps_equal_the_active_set_method_on_ties_and_extremes(monkeypatch):
         for w, row_weights in (None, None), (10 ** rng.uniform(-3, 3, n), caps):
             cases += [(y, w, lam, row_weights) for lam in (0.05, 0.5, 2.0, 1e3, 1e30)]
     direct = [_exact.solve(y, None, w, lam, 1, row_weights=caps) for y, w, lam, caps in cases]
-    monkeypatch.setattr(_exact.steps, "solve", lambda *_: (None,) * 4 + (0.0, 1.0))
+    monkeypatch.setattr(_exact.order_one, "solve", lambda *_: (None,) * 4 + (0.0, 1.0))
     for found, (y, w, lam, caps) in zip(direct, cases, strict=True):
         other = _exact.solve(y, None, w, lam, 1, row_weights=caps)
         assert found.converged and found.n_iter == 1

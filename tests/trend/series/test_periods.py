@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import reglib
-from reglib.trend._periods import seasons, span, spans
-from reglib.trend._series import prepare
+from reglib.trend._series.seasons import seasons, span, spans
+from reglib.trend._series.series import prepare
 
 
 def line_of(t):

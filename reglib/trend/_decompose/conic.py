@@ -7,7 +7,7 @@ from scipy import sparse
 
 from reglib._core.checks import Array
 from reglib.trend._conic.program import Affine, Program, noise_scale, penalise_bends
-from reglib.trend._model import Model, Parts, Term
+from reglib.trend._decompose.model import Model, Parts, Term
 
 
 class Options(NamedTuple):

@@ -11,14 +11,14 @@ from reglib._core import checks
 from reglib._core.checks import Array, Indices
 from reglib._core.labels import like
 from reglib._core.result import Axes, Result
-from reglib.trend import _components
-from reglib.trend._conic import components as conic
 from reglib.trend._conic.program import Infeasible
+from reglib.trend._decompose import conic
+from reglib.trend._decompose import newton as exact
+from reglib.trend._decompose import terms as _components
+from reglib.trend._decompose.model import Model
 from reglib.trend._difference import interpolate
-from reglib.trend._exact import components as exact
-from reglib.trend._model import Model
-from reglib.trend._periods import Duration, Season, seasons, spans
-from reglib.trend._series import Series, draw, prepare, restricted, warn_unless_finite
+from reglib.trend._series.seasons import Duration, Season, seasons, spans
+from reglib.trend._series.series import Series, draw, prepare, restricted, warn_unless_finite
 
 
 @dataclass(frozen=True, repr=False, eq=False)

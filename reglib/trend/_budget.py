@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from reglib._core import checks
-from reglib.trend._series import Series
+from reglib.trend._series.series import Series
 
 
 def budget(series: Series, error: float) -> float:

@@ -13,7 +13,7 @@ from reglib._core.checks import Array, Indices
 from reglib._core.labels import aligned, is_pandas
 from reglib._core.result import Axes, as_label, axes
 from reglib.trend._difference import centre, interpolate
-from reglib.trend._times import (
+from reglib.trend._series.dates import (
     are_durations,
     elapsed,
     index_times,

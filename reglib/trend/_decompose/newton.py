@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 from reglib._core.checks import Array
 from reglib.trend import _exact
 from reglib.trend._certificate import EPSILON
-from reglib.trend._model import Model, Parts
+from reglib.trend._decompose.model import Model, Parts
 
 #: The least share of its weight that an outlier keeps in a round. Newton's method would give none.
 SOFTEST = 1e-4

@@ -14,11 +14,11 @@ from reglib._core.checks import Array, Indices
 from reglib._core.grid import CrossValidation, choose, search
 from reglib._core.result import Axes, Result, axes, describe_grid
 from reglib._core.threads import parallel_map
+from reglib.trend._budget import budget, match_error
 from reglib.trend._difference import difference, difference_matrix, interpolate
 from reglib.trend._exact import Solution, unit_of
 from reglib.trend._filter import TrendFit, checked_fit, solve, top
-from reglib.trend._search import budget, match_error
-from reglib.trend._series import Series, prepare
+from reglib.trend._series.series import Series, prepare
 
 
 @dataclass(frozen=True, repr=False, eq=False)

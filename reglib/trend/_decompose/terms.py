@@ -7,9 +7,9 @@ from scipy import sparse
 
 from reglib._core import checks
 from reglib._core.checks import Array
-from reglib.trend._model import Term
-from reglib.trend._periods import Season
-from reglib.trend._series import Series
+from reglib.trend._decompose.model import Term
+from reglib.trend._series.seasons import Season
+from reglib.trend._series.series import Series
 
 
 def lagged(series: Series, lags: int) -> Array:
