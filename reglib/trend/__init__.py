@@ -4,19 +4,31 @@ Start with `turning_points` to learn when a series changed course. For the ℓ1 
 `l1_filter`, or `cross_validate` or `with_kinks` if you have no λ in mind.
 """
 
+# The files, by how deep a reader needs to go. Each folder's __init__.py maps its own.
+#
+# The paper        paper, _synthetic
+# The solvers      _series/ (the way in) → _filter → _exact/ → _results (the way out), _plot
+#                  _difference (D), _certificate (the duality gap), _referee (scores any trend)
+# Its variants     _refine, _hp and _hp_kernel, _decompose/, _multivariate, _conic/ (Clarabel)
+# Conveniences     _path, _budget and _cv (choosing λ), _turning/
+
 from reglib import _legacy
+from reglib._core.grid import CrossValidation
 from reglib.trend import paper
+from reglib.trend._cv import cross_validate
 from reglib.trend._decompose import Decomposition, decompose
-from reglib.trend._filter import Segment, TrendFit, TrendFits, l1_filter, lambda_max
+from reglib.trend._filter import l1_filter, lambda_max
 from reglib.trend._hp import HPFit, hp_filter
 from reglib.trend._multivariate import SpatialFit, VectorFit, spatial_filter, vector_filter
-from reglib.trend._path import TrendPath, cross_validate, l1_path, with_error, with_kinks
+from reglib.trend._path import l1_path, with_error, with_kinks
 from reglib.trend._referee import duality_gap, objective
 from reglib.trend._refine import extension_interval, polish, reweight
+from reglib.trend._results import Segment, TrendFit, TrendFits, TrendPath
 from reglib.trend._synthetic import synthetic
 from reglib.trend._turning import TurningPoints, turning_points
 
 __all__ = [
+    "CrossValidation",
     "Decomposition",
     "HPFit",
     "Segment",

@@ -1,53 +1,84 @@
-"""The duality gap of a trend and a dual point, for the referee and the solvers alike."""
+"""The duality gap of a trend and a dual point, for the referee and the solver alike.
 
-from typing import Any, NamedTuple
+For a residual r = y − x and any ν with |ν| ≤ λ, the gap is the sum of two terms:
+
+    the misfit   ½ Σ (w r − Dᵀν)² / w
+    the slack    Σ (λ |Dx| − ν Dx)
+
+Every summand is at least 0, so no digits cancel, as they would in primal less dual objective.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from reglib._core.checks import Array
+from reglib._core.checks import Array, Indices
 from reglib.trend._difference import transposed
 
 EPSILON = float(np.finfo(float).eps)
+#: The relative rounding error of a fitted value, which is the result of a few operations.
+ROUNDING = 4 * EPSILON
+#: Points whose misfit is summed at a time, so that the temporary arrays stay in the cache.
+CHUNK = 2**14
 
 
 class Certificate(NamedTuple):
-    """A trend with residual `r`, whose Dx is `jumps` at `rows`, where |ν| ≤ `bound` is feasible."""
+    """A trend, in the terms that its duality gap needs."""
 
-    r: Array
-    w: Array | None
+    residual: Array
     t: Array | None
-    bound: Array | float
-    rows: Any
-    jumps: Array
+    w: Array | None
+    bound: Array | float  # on |ν|: λ, or one for each row of D
+    knots: Indices | slice  # the rows of D where Dx may differ from 0
+    jumps: Array  # Dx at those rows
 
-    def clipped(self, nu: Array) -> float:
-        """The duality gap at `nu`, clipped into its bounds."""
-        order, bound = self.r.size - nu.size, np.broadcast_to(self.bound, nu.shape)
-        gap = self._slack(np.clip(nu[self.rows], -bound[self.rows], bound[self.rows]))
-        for first in range(0, self.r.size, 2**14):  # in pieces that stay in the cache
-            points, near = slice(first, first + 2**14), slice(max(first - order, 0), first + 2**14)
-            part = np.minimum(np.maximum(nu[near], -bound[near]), bound[near])
-            times = None if self.t is None else self.t[near.start :][: part.size + order]
-            gap += self._misfit(
-                transposed(part, order, times)[first - near.start :][: 2**14], points
-            )
+    def objective(self) -> float:
+        """½ Σ w r² + λ‖Dx‖₁."""
+        weighted = self.residual if self.w is None else self.w * self.residual
+        penalty = np.sum(self._bound_at(self.knots) * np.abs(self.jumps))
+        return float(weighted @ self.residual / 2 + penalty)
+
+    def gap_by_clipping(self, nu: Array) -> float:
+        """The gap at `nu`, once each entry has been clipped into its bounds."""
+        order = self.residual.size - nu.size
+        gap = self._slack(self._clipped(nu, self.knots))
+
+        for start in range(0, self.residual.size, CHUNK):
+            # Dᵀν at these points takes the rows of D from `order` before them.
+            points = slice(start, start + CHUNK)
+            rows = slice(max(start - order, 0), start + CHUNK)
+            part = self._clipped(nu, rows)
+            t = None if self.t is None else self.t[rows.start : rows.start + part.size + order]
+
+            DT_nu = transposed(part, order, t)[start - rows.start :]
+            gap += self._misfit(DT_nu[:CHUNK], points)
         return gap
 
-    def scaled(self, *parts: Array) -> float:
-        """The gap at the sum of `parts`, scaled into its bounds. Each part adds digits."""
+    def gap_by_scaling(self, parts: list[Array]) -> float:
+        """The gap at the sum of `parts`, once it has been scaled as a whole into its bounds.
+
+        Dᵀ is applied to each part alone, so that together they carry more digits than one float.
+        """
         nu = np.sum(parts, axis=0)
-        pull = sum(transposed(part, self.r.size - nu.size, self.t) for part in parts)
+        order = self.residual.size - nu.size
+        DT_nu = sum(transposed(part, order, self.t) for part in parts)
+
         over = np.abs(nu) > self.bound
-        share = (np.broadcast_to(self.bound, nu.shape)[over] / np.abs(nu[over])).min(initial=1.0)
-        return self._misfit(share * pull, slice(None)) + self._slack(share * nu[self.rows])
+        scale = (self._bound_at(over) / np.abs(nu[over])).min(initial=1.0)
+        return self._misfit(scale * DT_nu, slice(None)) + self._slack(scale * nu[self.knots])
 
-    # The gap is the sum of these two terms. Each is at least 0, so no digits cancel.
+    def _bound_at(self, rows: np.ndarray | slice) -> Array | float:
+        return self.bound[rows] if isinstance(self.bound, np.ndarray) else self.bound
 
-    def _misfit(self, pull: Array, points: slice) -> float:
+    def _clipped(self, nu: Array, rows: Indices | slice) -> Array:
+        bound = self._bound_at(rows)
+        return np.minimum(np.maximum(nu[rows], -bound), bound)
+
+    def _misfit(self, DT_nu: Array, points: slice) -> float:
         w = 1.0 if self.w is None else self.w[points]
-        misfit = w * self.r[points] - pull
+        misfit = w * self.residual[points] - DT_nu
         return float(misfit / w @ misfit / 2)
 
-    def _slack(self, nu: Array) -> float:
-        bound = self.bound[self.rows] if isinstance(self.bound, np.ndarray) else self.bound
-        return float(np.abs(bound * np.abs(self.jumps) - nu * self.jumps).sum())
+    def _slack(self, nu_at_knots: Array) -> float:
+        slack = self._bound_at(self.knots) * np.abs(self.jumps) - nu_at_knots * self.jumps
+        return float(np.abs(slack).sum())

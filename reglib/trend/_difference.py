@@ -15,7 +15,7 @@ def difference_matrix(n: int, order: int, t: Array | None = None) -> sparse.csr_
     matrix = sparse.eye_array(n, format="csr")
     for k in range(order):
         if k and t is not None:
-            matrix = sparse.csr_array(sparse.diags_array(k / (t[k:] - t[:-k])) @ matrix)
+            matrix = sparse.csr_array(sparse.diags_array(_inverse_steps(t, k)) @ matrix)
         matrix = matrix[1:] - matrix[:-1]
     return matrix
 
@@ -24,7 +24,7 @@ def difference(x: Array, order: int, t: Array | None = None) -> Array:
     """D x, along the first axis of `x`, without forming D."""
     for k in range(order):
         if k and t is not None:
-            x = (x.T * (k / (t[k:] - t[:-k]))).T
+            x = (x.T * _inverse_steps(t, k)).T
         x = np.diff(x, axis=0)
     return x
 
@@ -34,7 +34,7 @@ def transposed(nu: Array, order: int, t: Array | None = None) -> Array:
     for k in reversed(range(order)):
         nu = np.convolve(nu, [-1.0, 1.0])
         if k and t is not None:
-            nu *= k / (t[k:] - t[:-k])
+            nu *= _inverse_steps(t, k)
     return nu
 
 
@@ -43,7 +43,8 @@ def integrate(r: Array, order: int, t: Array | None = None) -> Array:
     for k in range(order):
         if k and t is not None:
             r = r * ((t[k:] - t[:-k]) / k)
-        r = np.cumsum(r[::-1])[-2::-1]
+        sums_from_right = np.cumsum(r[::-1])[::-1]
+        r = sums_from_right[1:]  # the first is the sum of all, which is 0
     return r
 
 
@@ -52,13 +53,17 @@ def interpolate(t: Array, x: Array, order: int, at: Array) -> Array:
 
     Steps hold until the next time, and the first and last pieces carry on beyond the data.
     """
-    start = np.clip(np.searchsorted(t, at, side="right") - centre(order), 0, t.size - order)
+    following = np.searchsorted(t, at, side="right")
+    first = np.clip(following - kink_offset(order), 0, t.size - order)
+
+    # Lagrange's formula, on the `order` points from the first.
     total = np.zeros(x.shape[1:] + at.shape)
     for i in range(order):
         basis = np.ones(at.shape)
-        for j in set(range(order)) - {i}:
-            basis *= (at - t[start + j]) / (t[start + i] - t[start + j])
-        total += x[start + i].T * basis
+        for j in range(order):
+            if j != i:
+                basis *= (at - t[first + j]) / (t[first + i] - t[first + j])
+        total += x[first + i].T * basis
     return total.T
 
 
@@ -69,6 +74,11 @@ def alternating(n: int) -> Array:
     return signs
 
 
-def centre(order: int) -> int:
-    """Row j of D spans points j to j + order, and its kink is placed at j + centre."""
+def kink_offset(order: int) -> int:
+    """Row j of D spans the points j to j + order, and its kink is placed at j + this."""
     return (order + 1) // 2
+
+
+def _inverse_steps(t: Array, k: int) -> Array:
+    """One over the mean of each `k` neighbouring steps."""
+    return k / (t[k:] - t[:-k])

@@ -1,167 +1,27 @@
-"""ℓ1 trend filtering, and its result."""
+"""ℓ1 trend filtering at a given λ, of one series or of a DataFrame's columns."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from reglib._core import checks
-from reglib._core.checks import Array, Indices
+from reglib._core.checks import Array
 from reglib._core.labels import is_pandas, like
-from reglib._core.result import Axes, Result
 from reglib._core.threads import parallel_map
 from reglib.trend import _exact, paper
-from reglib.trend._difference import centre, difference_matrix
+from reglib.trend._difference import difference_matrix
 from reglib.trend._exact import Solution
-from reglib.trend._series.series import Series, draw, prepare, warn_unless_finite, with_values
+from reglib.trend._results import Segment as Segment  # TRANSITIONAL
+from reglib.trend._results import TrendFit, TrendFits, make_fit, warn_unless_finite
+from reglib.trend._series import Series, prepare
 
-
-class Segment(NamedTuple):
-    """One piece of a trend, from time `start` to time `end` (positions, if no times were given).
-
-    `slope` is the mean change per unit of time, or per day, and `level` is the value at `start`.
-    """
-
-    start: Any
-    end: Any
-    slope: float
-    level: float
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class TrendFit(Result):
-    """A fitted ℓ1 trend.
-
-    Attributes
-    ----------
-    trend
-        The trend at every entry of y, missing ones included. A pandas Series keeps its index.
-    kinks
-        Positions in y, in order of time, where one piece ends and the next begins.
-    lam, objective, gap
-        λ, the value of the objective, and the relative duality gap that certifies it.
-    n_iter, converged
-        The solver's iterations, and whether it reached its tolerance.
-    """
-
-    trend: Any
-    kinks: Indices
-    lam: float
-    objective: float
-    gap: float
-    n_iter: int
-    converged: bool
-    _series: Series
-    _solution: Solution
-    _refined: bool
-
-    @property
-    def residual(self) -> Any:
-        """y − trend, which is NaN where y is."""
-        return like(self._series.template, self._series.data - np.asarray(self.trend))
-
-    @property
-    def error(self) -> float:
-        """The fitting error ‖y − x‖₂, weighted if the fit was."""
-        return self._series.error(self._solution.x)
-
-    @property
-    def dual(self) -> Array:
-        """The dual point ν, one entry per row of D, which `duality_gap` accepts."""
-        return self._solution.nu
-
-    @property
-    def segments(self) -> list[Segment]:
-        """The pieces between the kinks, from the first observation to the last."""
-        line, x = self._series.line, self._solution.x
-        ends = np.concatenate([[0], self._solution.rows + centre(line.order), [x.size - 1]])
-        slopes = np.zeros(ends.size - 1)
-        if line.order > 1:
-            slopes = np.diff(x[ends]) / np.diff(line.node_times[ends])
-        labels = line.labels(line.positions(ends))
-        when = labels.tolist() if line.origin is None else list(labels)
-        return list(map(Segment, when, when[1:], slopes.tolist(), x[ends].tolist()))
-
-    def predict(self, t: ArrayLike) -> Array | float:
-        """The trend at any time or times `t`. Beyond the data, the end pieces carry on."""
-        return self._series.line.evaluate(self._solution.x, t)
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the data, the trend and its kinks, and return the Axes."""
-        return draw(ax, self._series.line, self._series.data, self.trend, self.kinks)
-
-    def _summary(self) -> dict[str, str]:
-        return {
-            "points": str(self._series.line.size),
-            "order": str(self._series.line.order),
-            "λ": f"{self.lam:.6g}",
-            "kinks": str(self.kinks.size),
-            "objective": f"{self.objective:.6g}",
-        }
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class TrendFits(Result, Mapping[Hashable, TrendFit]):
-    """The ℓ1 trends of a DataFrame's columns: ``fits[name]`` is that column's `TrendFit`.
-
-    Attributes
-    ----------
-    trend
-        The trends, as a DataFrame with the labels of y.
-    lam, gap, n_iter, converged
-        λ, the largest relative duality gap and count of iterations, and whether all converged.
-    """
-
-    trend: Any
-    lam: float
-    gap: float
-    n_iter: int
-    converged: bool
-    _solved: dict[Hashable, tuple[Series, Solution]]
-
-    def __getitem__(self, name: Hashable) -> TrendFit:
-        series, solution = self._solved[name]
-        return as_fit(series, self.lam, solution)
-
-    def __iter__(self) -> Iterator[Hashable]:
-        return iter(self._solved)
-
-    def __len__(self) -> int:
-        return len(self._solved)
-
-    @property
-    def kinks(self) -> dict[Hashable, Indices]:
-        """Each column's kinks, as positions."""
-        return {name: fit.kinks for name, fit in self.items()}
-
-    @property
-    def residual(self) -> Any:
-        """y − trend, which is NaN where y is."""
-        return like(self.trend, self._data - np.asarray(self.trend))
-
-    def predict(self, t: ArrayLike) -> Array:
-        """The trends at any time or times `t`, with one column for each series."""
-        return np.stack([fit.predict(t) for fit in self.values()], axis=-1)
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the data and the trends, and return the Axes."""
-        return draw(ax, next(iter(self.values()))._series.line, self._data, self.trend)
-
-    @property
-    def _data(self) -> Array:
-        return np.column_stack([series.data for series, _ in self._solved.values()])
-
-    def _summary(self) -> dict[str, str]:
-        counts = [solution.rows.size for _, solution in self._solved.values()]
-        return {
-            "series": str(len(self)),
-            "points": str(len(self.trend)),
-            "λ": f"{self.lam:.6g}",
-            "kinks": f"{min(counts)} to {max(counts)}",
-        }
+#: The interior-point method takes a few tens of steps, so by this many it has stalled.
+INTERIOR_POINT_STEPS = 200
 
 
 def l1_filter(
@@ -210,63 +70,31 @@ def l1_filter(
     ([3], [0.97, -0.97])
     """
     lam = checks.number(lam, "lam")
-    exact = checks.choice(method, "method", ("auto", "interior_point")) == "auto"
-    solver = _exact.solve if exact else _published
-    cap: dict[str, Any] = {}
+    method = checks.choice(method, "method", ("auto", "interior_point"))
     if max_iter is not None:
-        cap["max_iter"] = checks.integer(max_iter, "max_iter", 1)
+        max_iter = checks.integer(max_iter, "max_iter", 1)
 
-    def run(series: Series) -> Solution:
-        return solver(series.y, series.line.t, series.w, lam, series.line.order, **cap)
+    if method == "auto":
+        solve = partial(solve_series, lam=lam, max_iter=max_iter or math.inf)
+        cure = "Raise max_iter, or lower the order."
+    else:
+        solve = partial(_by_interior_point, lam=lam, max_iter=max_iter or INTERIOR_POINT_STEPS)
+        cure = "Use method='auto'."
 
     fit: TrendFit | TrendFits
     if is_pandas(y) and np.ndim(y) == 2 and np.shape(y)[1] > 1:
-        fit = _fit_columns(y, lam, order, t, weights, run, n_jobs)
+        shared = _prepare_table(y, order, t, weights)
+        fit = _fit_columns(y, shared, lam, solve, n_jobs)
     else:
         series = prepare(y, order, t, weights)
-        fit = as_fit(series, lam, run(series))
+        fit = make_fit(series, lam, solve(series))
+
     if not fit.converged:
         checks.warn_unconverged(
             f"l1_filter stopped after {fit.n_iter} iterations, at a relative duality gap of "
-            f"{fit.gap:.1e}. "
-            + ("Raise max_iter, or lower the order." if exact else "Use method='auto'.")
+            f"{fit.gap:.1e}. {cure}"
         )
     return fit
-
-
-def _fit_columns(
-    table: Any,
-    lam: float,
-    order: int,
-    t: Any,
-    weights: Any,
-    run: Callable[[Series], Solution],
-    n_jobs: int | None,
-) -> TrendFits:
-    """What the columns share is checked, and warned of, once. The threads do all the rest."""
-    if not table.columns.is_unique:
-        name = table.columns[table.columns.duplicated()][0]
-        raise ValueError(f"y has more than one column named {name!r}. Rename them.")
-    rows = prepare(like(table.iloc[:, 0], np.zeros(len(table))), order, t, weights)
-    trends = np.empty(table.shape[::-1])
-
-    def job(item: tuple[Array, tuple[Hashable, Any]]) -> tuple[Hashable, tuple[Series, Solution]]:
-        out, (name, y) = item
-        solution = run(series := with_values(rows, y))
-        out[:] = series.line.expand(solution.x)
-        return name, (series, solution)
-
-    solved: dict = dict(parallel_map(job, zip(trends, table.items(), strict=True), n_jobs))
-    each = [solution for _, solution in solved.values()]
-    warn_unless_finite([solution.objective + solution.gap for solution in each])
-    return TrendFits(
-        trend=type(table)(trends.T, index=table.index, columns=table.columns, copy=False),
-        lam=lam,
-        gap=float(max(solution.gap for solution in each)),
-        n_iter=int(max(solution.n_iter for solution in each)),
-        converged=all(solution.converged for solution in each),
-        _solved=solved,
-    )
 
 
 def lambda_max(
@@ -281,65 +109,83 @@ def lambda_max(
     >>> round(lambda_max([0, 0, 1, 1], order=1), 12)
     1.0
     """
-    return top(prepare(y, order, t, weights))
+    return series_lambda_max(prepare(y, order, t, weights))
 
 
-def top(series: Series) -> float:
+def series_lambda_max(series: Series) -> float:
     """λ_max of a prepared series."""
-    return float(_exact.lambda_max(series.y, series.line.t, series.w, series.line.order))
+    return _exact.lambda_max(series.y, series.timeline.t, series.w, series.timeline.order)
 
 
-def solve(
-    series: Series, lam: float, start: Solution | None = None, row_weights: Array | None = None
-) -> Solution:
-    """The exact solution for a prepared series."""
-    line = series.line
-    return _exact.solve(
-        series.y, line.t, series.w, lam, line.order, row_weights=row_weights, start=start
+def solve_series(series: Series, lam: float, **options: Any) -> Solution:
+    """The exact solution for a prepared series. The `options` are those of `_exact.solve`."""
+    timeline = series.timeline
+    return _exact.solve(series.y, timeline.t, series.w, lam, timeline.order, **options)
+
+
+def _prepare_table(table: Any, order: int, t: Any, weights: Any) -> Series:
+    """A series of zeros with the rows of `table`, so that what its columns share is read once."""
+    if not table.columns.is_unique:
+        name = table.columns[table.columns.duplicated()][0]
+        raise ValueError(f"y has more than one column named {name!r}. Rename them.")
+
+    zeros = like(table.iloc[:, 0], np.zeros(len(table)))
+    return prepare(zeros, order, t, weights)
+
+
+def _fit_columns(
+    table: Any, shared: Series, lam: float, solve: Callable[[Series], Solution], n_jobs: int | None
+) -> TrendFits:
+    trends = np.empty((len(table.columns), len(table)))
+    columns = (column for _, column in table.items())
+    jobs = zip(columns, trends, strict=True)
+    solved = parallel_map(lambda job: _fit_column(shared, solve, *job), jobs, n_jobs)
+
+    solutions = [solution for _, solution in solved]
+    warn_unless_finite([solution.objective + solution.gap for solution in solutions])
+    return TrendFits(
+        trend=type(table)(trends.T, index=table.index, columns=table.columns, copy=False),
+        lam=lam,
+        gap=float(max(solution.gap for solution in solutions)),
+        n_iter=int(max(solution.n_iter for solution in solutions)),
+        converged=all(solution.converged for solution in solutions),
+        _solved=dict(zip(table.columns, solved, strict=True)),
     )
 
 
-def as_fit(series: Series, lam: float, solution: Solution, *, refined: bool = False) -> TrendFit:
-    """A solution on the nodes, in the user's rows and labels."""
-    trend = series.line.expand(solution.x)
-    warn_unless_finite(trend, solution.objective, solution.gap)
-    return TrendFit(
-        trend=like(series.template, trend),
-        kinks=series.line.kinks(solution.rows),
-        lam=float(lam),
-        objective=float(solution.objective) + series.scatter / 2,
-        gap=float(solution.gap),
-        n_iter=int(solution.n_iter),
-        converged=bool(solution.converged),
-        _series=series,
-        _solution=solution,
-        _refined=refined,
+def _fit_column(
+    shared: Series, solve: Callable[[Series], Solution], column: Any, trend: Array
+) -> tuple[Series, Solution]:
+    """Solve for one column and write its `trend`. The threads share all of this work."""
+    try:
+        series = shared.with_values(column)
+    except ValueError as error:
+        raise ValueError(f"In the column {column.name!r}, {error}") from None
+
+    solution = solve(series)
+    trend[:] = series.timeline.expand(solution.x)
+    return series, solution
+
+
+def _by_interior_point(series: Series, lam: float, max_iter: int) -> Solution:
+    """The paper's method, on any times and weights."""
+    if lam == 0 or lam >= series_lambda_max(series):  # y itself, or a polynomial
+        return solve_series(series, lam)._replace(n_iter=0)
+
+    # A weighted problem is the plain one in √w x. Taking a level off y saves digits.
+    root_w = np.sqrt(series.node_weights)
+    level = np.median(series.y)
+    D = difference_matrix(series.y.size, series.timeline.order, series.timeline.t)
+    D = D @ sparse.diags_array(1 / root_w)
+    last = paper.newton(
+        root_w * (series.y - level), lam, D.todia(), 0.0, _exact.TOLERANCE, max_iter
     )
 
+    # No entry of Dx is exactly zero. A row counts as a knot if its penalty is above the geometric
+    # mean of the absolute gap and the objective, per row.
+    Dx = D @ last.x
+    gap = last.gap / last.objective
+    knots = np.flatnonzero(lam * np.abs(Dx) > np.sqrt(gap) * last.objective / Dx.size)
 
-def checked_fit(series: Series, lam: float, solution: Solution) -> TrendFit:
-    """`as_fit`, with a warning if the solver stopped short."""
-    if not solution.converged:
-        checks.warn_unconverged(
-            f"The trend at λ = {lam:.4g} stopped at a relative duality gap of {solution.gap:.1e}. "
-            "Try a lower order."
-        )
-    return as_fit(series, lam, solution)
-
-
-def _published(
-    y: Array, t: Array | None, w: Array | None, lam: float, order: int, max_iter: int = 200
-) -> Solution:
-    """The paper's method. A weighted problem is the plain one in √w x.
-
-    A row counts as a kink when its λ|Dx| is above the geometric mean of the gap and the objective,
-    per row.
-    """
-    if lam == 0 or lam >= _exact.lambda_max(y, t, w, order):
-        return _exact.solve(y, t, w, lam, order)._replace(n_iter=0)  # y itself, or a polynomial
-    root = np.ones(y.size) if w is None else np.sqrt(w)
-    D, level = difference_matrix(y.size, order, t) @ sparse.diags_array(1 / root), np.median(y)
-    last = paper.newton(root * (y - level), lam, D.todia(), 0.0, _exact.TOLERANCE, max_iter)
-    x, Dx, gap = level + last.x / root, D @ last.x, last.gap / last.objective
-    rows = np.flatnonzero(lam * np.abs(Dx) > np.sqrt(gap) * last.objective / Dx.size)
-    return Solution(x, last.nu, rows, Dx[rows], last.objective, gap, last.n_iter, last.converged)
+    x = level + last.x / root_w
+    return Solution(x, last.nu, knots, Dx[knots], last.objective, gap, last.n_iter, last.converged)

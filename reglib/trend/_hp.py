@@ -1,9 +1,4 @@
-"""The Hodrick–Prescott filter, as a banded least-squares solve that is accurate at any λ.
-
-The normal equations (W + λDᵀD)x = Wy lose W to rounding once λ is large. Here the unknowns at each
-time are the trend and its first order − 1 differences, in which the system is block bidiagonal. It
-is reduced by Givens rotations, in the form that needs no square roots, and λ is never added to W.
-"""
+"""The Hodrick–Prescott filter: the ways to set its λ, and its result. `_hp_kernel` solves it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +8,22 @@ from numpy.typing import ArrayLike
 
 from reglib._core import checks
 from reglib._core.checks import Array
-from reglib._core.jit import jit
 from reglib._core.labels import like
 from reglib._core.result import Axes, Result
-from reglib.trend._budget import budget, match_error
-from reglib.trend._series.seasons import Duration, span
-from reglib.trend._series.series import Series, draw, prepare, warn_unless_finite
+from reglib.trend._budget import check_budget, match_error
+from reglib.trend._hp_kernel import smooth
+from reglib.trend._plot import plot_trend
+from reglib.trend._results import warn_unless_finite
+from reglib.trend._series import Duration, Series, Timeline, prepare, read_span
+
+#: The customary λ for quarterly rows, and the two for monthly ones.
+DEFAULT_LAM = 1600
+CUSTOMARY_LAMS = (DEFAULT_LAM, 14400, 129600)
+#: With a step within this factor of 1, λ means about the same as it does on rows.
+NEAR_UNIT_STEP = 1.5
+#: Below this λ the trend is y, and above that a polynomial. Further out the kernel would overflow.
+LEAST_LAM = 1e-100
+GREATEST_LAM = 1e200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,20 +43,20 @@ class HPFit(Result):
     lam: float
     error: float
     _series: Series
-    _x: Array
+    _x: Array  # the trend on the nodes
 
     def predict(self, t: ArrayLike) -> Array | float:
         """The trend at any time or times `t`. Beyond the data, its last differences carry on."""
-        return self._series.line.evaluate(self._x, t)
+        return self._series.timeline.evaluate(self._x, t)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data and the trend, and return the Axes."""
-        return draw(ax, self._series.line, self._series.data, self.trend)
+        return plot_trend(ax, self._series.timeline, self._series.data, self.trend).ax
 
     def _summary(self) -> dict[str, str]:
         return {
-            "points": str(self._series.line.size),
-            "order": str(self._series.line.order),
+            "points": str(self._series.timeline.n_rows),
+            "order": str(self._series.timeline.order),
             "λ": f"{self.lam:.6g}",
             "fitting error": f"{self.error:.6g}",
         }
@@ -99,133 +104,131 @@ def hp_filter(
     1649
     """
     series = prepare(y, order, t, weights, keep_missing=True)
+    timeline = series.timeline
     if sum(value is not None for value in (lam, period, error)) > 1:
         raise ValueError("lam, period and error each set λ. Pass only one of them.")
-    line, w, power = series.line, series.node_weights, 2 * series.line.order - 1
-    step, heaviest, first = np.float64(line.step), w.max(), int(np.argmax(w > 0))
-    unit = 2.0 ** np.round(np.log2(step))  # dividing by it leaves distinct times distinct
-    times, scaled = line.node_times / unit, w / heaviest
+    smoother = Smoother(series, bool(one_sided))
 
-    def smooth(lams: Array | float) -> Array:
-        stiffness = np.clip(np.atleast_1d(lams) / unit**power / heaviest, 1e-100, 1e200)
-        return _sweep(series.y, times, scaled, stiffness, (0,) * line.order, bool(one_sided))
-
+    # One λ, or one for each node.
     if lam is not None:
         lams = np.array([checks.number(lam, "lam")])
-        _warn_of_units(lams[0], step, power)
+        _warn_of_units(lams[0], timeline)
     elif error is not None:
-        target, guess = budget(series, error), 1600 * step**power * heaviest
-        lams = np.array([match_error(lambda lam: series.error(smooth(lam)), target, guess)])
+        guess = DEFAULT_LAM * _per_row(timeline.step, timeline.order) * smoother.weight_unit
+        lams = np.array([match_error(smoother.error, check_budget(series, error), guess)])
+    elif period is not None:
+        lams = _lams_for_period(series, period, one_sided)
     else:
-        steps, weight = np.array([step]), w[w > 0].mean()
-        if one_sided:
-            steps = _steps_so_far(line.node_times)
-            weight = np.cumsum(w) / np.maximum(np.cumsum(w > 0), 1)
-        lams = 1600 * steps**power
-        if period is not None:
-            cut_off = span(period, line, "period").length
-            if cut_off < 2 * step:
-                raise ValueError(f"period is {cut_off:g}. Pass at least two steps, {2 * step:g}.")
-            gain = (2 * np.sin(np.pi * np.minimum(steps / cut_off, 0.5))) ** (power + 1)
-            lams = steps**power * weight / gain
-    x, lam = smooth(lams), float(lams[-1])
-    fitted = series.error(x)
-    warn_unless_finite(x, lam, fitted)
+        lams = DEFAULT_LAM * _per_row(_typical_steps(timeline, one_sided), timeline.order)
+
+    x = smoother.trend(lams)
+    last_lam = float(lams[-1])
+    fitting_error = series.error(x)
+    warn_unless_finite(x, last_lam, fitting_error)
+
     if one_sided and error is not None:
         checks.warn_doubtful(
             "error is matched on all the data, so new data will revise this one-sided trend. "
-            f"Pass lam={lam:.6g} to hold it."
+            f"Pass lam={last_lam:.6g} to hold it."
         )
-    if one_sided and first:
+    if one_sided:
+        _blank_before_first_observation(x, series)
+
+    trend = x if timeline.first_rows is None else x[timeline.nodes_of()]
+    return HPFit(
+        trend=like(series.template, trend),
+        cycle=like(series.template, series.data - trend),
+        lam=last_lam,
+        error=fitting_error,
+        _series=series,
+        _x=x,
+    )
+
+
+class Smoother:
+    """Filters one series at any λ, in units of time and of weight that are near 1."""
+
+    def __init__(self, series: Series, one_sided: bool) -> None:
+        self.series = series
+        self.one_sided = one_sided
+
+        # Dividing by a power of 2 leaves distinct times distinct.
+        self.time_unit = float(2.0 ** np.round(np.log2(series.timeline.step)))
+        self.t = series.timeline.node_times / self.time_unit
+
+        weights = series.node_weights
+        self.weight_unit = weights.max()
+        self.w = weights / self.weight_unit
+
+    def trend(self, lams: Array) -> Array:
+        order = self.series.timeline.order
+        lams = lams / _per_row(self.time_unit, order) / self.weight_unit
+        lams = np.clip(lams, LEAST_LAM, GREATEST_LAM)
+        return smooth(self.series.y, self.t, self.w, lams, (0,) * order, self.one_sided)
+
+    def error(self, lam: float) -> float:
+        return self.series.error(self.trend(np.array([lam])))
+
+
+def _per_row(step: Array | float, order: int) -> Any:
+    """The λ that smooths times `step` apart as much as λ = 1 smooths rows."""
+    return np.float64(step) ** (2 * order - 1)  # numpy's floats overflow without raising
+
+
+def _typical_steps(timeline: Timeline, one_sided: bool) -> Array:
+    """The median step; or at each node, the median of the first 1, 2, 4, 8, … steps before it."""
+    if not one_sided:
+        return np.array([timeline.step])
+
+    steps = np.diff(timeline.node_times)
+    typical = np.full(timeline.n_nodes, steps[0])
+    count = 1
+    while count <= steps.size:
+        typical[count : 2 * count] = np.median(steps[:count])
+        count *= 2
+    return typical
+
+
+def _lams_for_period(series: Series, period: Duration, one_sided: bool) -> Array:
+    """The λ at which the trend keeps half the amplitude of a cycle of length `period`."""
+    timeline = series.timeline
+    cut_off = read_span(period, timeline, "period").length
+    if cut_off < 2 * timeline.step:
+        raise ValueError(f"period is {cut_off:g}. Pass at least two steps, {2 * timeline.step:g}.")
+
+    w = series.node_weights
+    mean_weight = w[w > 0].mean()
+    if one_sided:  # the mean so far
+        mean_weight = np.cumsum(w) / np.maximum(np.cumsum(w > 0), 1)
+
+    # On rows, DᵀD multiplies a cycle by `gain`, and so the filter by w / (w + λ gain).
+    steps = _typical_steps(timeline, one_sided)
+    frequency = np.minimum(steps / cut_off, 1 / 2)
+    gain = (2 * np.sin(np.pi * frequency)) ** (2 * timeline.order)
+    return _per_row(steps, timeline.order) * mean_weight / gain
+
+
+def _warn_of_units(lam: float, timeline: Timeline) -> None:
+    """Warn of a λ that is customary for rows, or that hardly smooths times this far apart."""
+    step = timeline.step
+    if 1 / NEAR_UNIT_STEP < step < NEAR_UNIT_STEP:
+        return
+
+    per_row = _per_row(step, timeline.order)
+    if lam in CUSTOMARY_LAMS or 1 <= lam < per_row:
+        checks.warn_doubtful(
+            f"lam is in the units of t, whose steps are {step:.4g}, so {lam:g} smooths as "
+            f"{lam / per_row:.3g} would on rows. For the usual meaning leave t out, or pass "
+            f"lam={lam * per_row:.4g}; or give the cut-off as period."
+        )
+
+
+def _blank_before_first_observation(x: Array, series: Series) -> None:
+    """A one-sided trend has nothing to go on there."""
+    first = int(np.argmax(series.node_weights > 0))
+    if first:
         x[:first] = np.nan
         checks.warn_doubtful(
             f"The one-sided trend is NaN at the {first} time(s) before the first observation. "
             "Drop those rows."
         )
-    trend = x if line.first is None else x[line.nodes(np.ones(line.size, dtype=bool))]
-    cycle = series.data - trend
-    return HPFit(like(series.template, trend), like(series.template, cycle), lam, fitted, series, x)
-
-
-def _steps_so_far(times: Array) -> Array:
-    """At each time, the median of earlier steps: of the first 1, 2, 4, 8, … of them."""
-    gaps, steps = np.diff(times), np.full(times.size, times[1] - times[0])
-    for count in 2 ** np.arange(gaps.size.bit_length()):
-        steps[count : 2 * count] = np.median(gaps[:count])
-    return steps
-
-
-def _warn_of_units(lam: float, step: float, power: int) -> None:
-    """Warn of a λ that is customary for rows, or that hardly smooths times this far apart."""
-    if not 2 / 3 < step < 1.5 and (lam in (1600, 14400, 129600) or 1 <= lam < step**power):
-        checks.warn_doubtful(
-            f"lam is in the units of t, whose steps are {step:.4g}, so {lam:g} smooths as "
-            f"{lam / step**power:.3g} would on rows. For the usual meaning leave t out, or pass "
-            f"lam={lam * step**power:.4g}; or give the cut-off as period."
-        )
-
-
-@jit
-def _sweep(y: Array, t: Array, w: Array, lam: Array, shape: tuple, one_sided: bool) -> Array:
-    """The trend. `shape` has one entry per order, which lets the compiler unroll the inner loops.
-
-    `lam` has one entry, or one for each time.
-
-    The state s holds the trend and its backward differences. The cost of the data so far is
-    Σ d_j (U_j · s − z_j)², with U unit upper triangular, and z stored as the last column of U.
-    """
-    n, k = y.size, len(shape)
-    U, d = np.eye(k, k + 1), np.zeros(k)
-    row, last, s, x = np.zeros(k + 1), np.zeros(k), np.zeros(k), np.empty(n)
-    pivots = np.zeros((n, k + 1))
-    for i in range(n):
-        # One step ago, each difference was itself less a step of the next.
-        for j in range(k):
-            last[j] = -U[j, k - 1]
-        for c in range(k - 1, 0, -1):
-            h = (t[i] - t[max(i - c, 0)]) / c
-            for j in range(c):
-                U[j, c] -= h * U[j, c - 1]
-        # The highest was itself less u, an entry of Dx. Rotate u out, into its own row.
-        if i >= k:
-            weight = lam[min(i, lam.size - 1)] * k / (t[i] - t[i - k])
-            for j in range(k - 1, -1, -1):
-                total = weight + d[j] * last[j] ** 2
-                keep, take = weight / total, d[j] * last[j] / total
-                for c in range(j, k + 1):
-                    entry = U[j, c]
-                    U[j, c] = entry - last[j] * pivots[i, c]
-                    pivots[i, c] = keep * pivots[i, c] + take * entry
-                d[j] *= keep
-                weight = total
-        # Rotate the observation in.
-        for c in range(k):
-            row[c] = 0.0
-        row[0], row[k], weight = 1.0, y[i], w[i]
-        for j in range(k):
-            total = d[j] + weight * row[j] ** 2
-            if total > 0:
-                keep, take = d[j] / total, weight * row[j] / total
-                for c in range(j + 1, k + 1):
-                    entry = row[c]
-                    row[c] = entry - row[j] * U[j, c]
-                    U[j, c] = keep * U[j, c] + take * entry
-                d[j] = total
-                weight *= keep
-        if one_sided or i == n - 1:
-            for j in range(k - 1, -1, -1):
-                s[j] = U[j, k]
-                for c in range(j + 1, k):
-                    s[j] -= U[j, c] * s[c]
-            x[i] = s[0]
-    if one_sided:
-        return x
-    for i in range(n - 1, 0, -1):
-        u = pivots[i, k]
-        for c in range(k):
-            u -= pivots[i, c] * s[c]
-        for c in range(1, k):
-            s[c - 1] -= (t[i] - t[max(i - c, 0)]) / c * s[c]
-        s[k - 1] -= u
-        x[i - 1] = s[0]
-    return x

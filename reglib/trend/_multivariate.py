@@ -11,20 +11,21 @@ from reglib._core import checks
 from reglib._core.checks import Array, Indices
 from reglib._core.labels import like
 from reglib._core.result import Axes, Result, axes
-from reglib.trend._conic.program import Program, noise_scale, penalise_bends
+from reglib.trend._conic import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
-from reglib.trend._series.series import (
-    Timeline,
-    draw,
-    labelled,
-    row_weights,
-    timeline,
-    warn_unless_finite,
-)
+from reglib.trend._plot import plot_trend
+from reglib.trend._results import warn_unless_finite
+from reglib.trend._series import Timeline, label_template, make_timeline, read_weights
+from reglib.trend._series.stored import Stored
+
+#: Clarabel's factor of a grid of N cells fills in, to about this many bytes times N log₂ N.
+GRID_BYTES = 1500.0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class _Fit(Result):
+class _MatrixFit(Result):
+    """What the two results share."""
+
     trend: Any
     kinks: Indices
     lam: float
@@ -43,7 +44,7 @@ class _Fit(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class VectorFit(_Fit):
+class VectorFit(_MatrixFit, Stored):
     """Trends that share their kinks.
 
     Attributes
@@ -54,21 +55,21 @@ class VectorFit(_Fit):
         λ, the objective, and Clarabel's relative duality gap, iterations and verdict.
     """
 
-    _line: Timeline
+    _timeline: Timeline
     _data: Array
-    _x: Array
+    _x: Array  # the trends on the nodes
 
     def predict(self, t: ArrayLike) -> Array:
         """The trends at any time or times `t`, one column per series."""
-        return self._line.evaluate(self._x, t)
+        return self._timeline.evaluate(self._x, t)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each series, its trend and the shared kinks, and return the Axes."""
-        return draw(ax, self._line, self._data, self.trend, self.kinks)
+        return plot_trend(ax, self._timeline, self._data, self.trend, self.kinks).ax
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SpatialFit(_Fit):
+class SpatialFit(_MatrixFit):
     """A trend over a grid.
 
     Attributes
@@ -81,7 +82,8 @@ class SpatialFit(_Fit):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the surface as an image with contours, and return the Axes."""
-        ax, surface = axes(ax), np.asarray(self.trend)
+        ax = axes(ax)
+        surface = np.asarray(self.trend)
         ax.imshow(surface)
         ax.contour(surface, colors="white", linewidths=0.5, linestyles="solid")
         ax.set(xlabel="column", ylabel="row")
@@ -111,32 +113,46 @@ def vector_filter(
     >>> vector_filter(np.column_stack([tent, -2 * tent]), 0.1).kinks.tolist()
     [3]
     """
-    data = _table(Y, 1, "one row per time and one column per series")
+    data = _read_matrix(Y, 1, "one row per time and one column per series")
     lam = checks.number(lam, "lam")
-    index = getattr(labelled(Y), "index", None)
-    w = np.ones(len(data)) if weights is None else row_weights(weights, index, len(data))
-    seen = ~np.isnan(data) & (w > 0)[:, None]
-    line = timeline(t, order, np.asarray(seen.any(axis=1)), index=index)
-    for j, rows in enumerate(seen.T):
-        if np.unique(line.nodes(rows)).size <= order:
-            raise ValueError(f"Column {j} of Y has too few values. Pass at least {order + 1}.")
-    by_time = np.argsort(line.row_times)
-    scale = max(noise_scale(column[~np.isnan(column)]) for column in data[by_time].T)
-    middle, heavy = np.nanmedian(data, axis=0), w[w > 0].mean()
+    template = label_template(Y)
+    index = None if template is None else template.index
+    w = np.ones(len(data)) if weights is None else read_weights(weights, index, len(data))
+
+    observed = ~np.isnan(data) & (w > 0)[:, None]
+    timeline = make_timeline(t, order, np.asarray(observed.any(axis=1)), index)
+    _check_each_column(timeline, observed)
+
+    # State the program in units of the noise and of the mean weight, about each column's median.
+    in_order = data[np.argsort(timeline.row_times)]
+    scale = max(noise_scale(column[~np.isnan(column)]) for column in in_order.T)
+    medians = np.nanmedian(data, axis=0)
+    mean_weight = w[w > 0].mean()
+    scaled = (data - medians) / scale
 
     program = Program()
-    trends = [program.variable(line.node_times.size) for _ in middle]
-    for x, rows, column in zip(trends, seen.T, ((data - middle) / scale).T, strict=True):
-        program.add_squares(x[line.nodes(rows)] - column[rows], w[rows] / heavy)
-    bends = penalise_bends(program, trends, line.node_times, line.order, lam / (heavy * scale))
+    trends = [program.variable(timeline.n_nodes) for _ in medians]
+    for x, rows, column in zip(trends, observed.T, scaled.T, strict=True):
+        program.add_squares(x[timeline.nodes_of(rows)] - column[rows], w[rows] / mean_weight)
+    scaled_lam = lam / (mean_weight * scale)
+    bends = penalise_bends(program, trends, timeline.node_times, timeline.order, scaled_lam)
     answer = program.solve(tol, max_iter)
 
-    X = middle + scale * np.column_stack([answer.value(x) for x in trends])
-    trend, kinks = like(labelled(Y), line.expand(X)), line.kinks(answer.support(bends))
-    objective = float(heavy * scale * scale * answer.objective)
+    X = medians + scale * np.column_stack([answer.value(x) for x in trends])
+    objective = float(mean_weight * scale * scale * answer.objective)
     warn_unless_finite(X, objective)
-    verdict = answer.gap, answer.n_iter, answer.converged
-    return VectorFit(trend, kinks, lam, objective, *verdict, line, data, X)
+    return VectorFit(
+        trend=like(template, timeline.expand(X)),
+        kinks=timeline.kinks(answer.support(bends)),
+        lam=lam,
+        objective=objective,
+        gap=answer.gap,
+        n_iter=answer.n_iter,
+        converged=answer.converged,
+        _timeline=timeline,
+        _data=data,
+        _x=X,
+    )
 
 
 def spatial_filter(
@@ -154,30 +170,57 @@ def spatial_filter(
     >>> np.allclose(spatial_filter(plane, 1.0).trend, plane, atol=1e-4)
     True
     """
-    data, lam = _table(Y, 3, "a grid of at least 3 × 3"), checks.number(lam, "lam")
-    (m, n), seen = data.shape, ~np.isnan(data)
-    if not seen[:: m - 1, :: n - 1].all():
+    data = _read_matrix(Y, 3, "a grid of at least 3 × 3")
+    lam = checks.number(lam, "lam")
+    m, n = data.shape
+    observed = ~np.isnan(data)
+
+    if not observed[np.ix_([0, -1], [0, -1])].all():
         raise ValueError("Y has NaN in a corner, which no difference reaches. Fill it, or crop Y.")
-    checks.fits_in_memory(1500.0 * m * n * np.log2(m * n), "This grid", "Pass a coarser grid.")
-    scale, middle = noise_scale(data[seen]), float(np.median(data[seen]))
+    n_bytes = GRID_BYTES * data.size * np.log2(data.size)
+    checks.fits_in_memory(n_bytes, "This grid", "Pass a coarser grid.")
+
+    # State the program in units of the noise, about the median.
+    values = data[observed]
+    scale = noise_scale(values)
+    median = float(np.median(values))
+
+    # Second differences at the inner cells, of a grid that is stored row by row.
+    inner_rows = sparse.eye_array(m - 2, m, k=1)
+    inner_columns = sparse.eye_array(n - 2, n, k=1)
+    vertical = sparse.kron(difference_matrix(m, 2), inner_columns, format="csr")
+    horizontal = sparse.kron(inner_rows, difference_matrix(n, 2), format="csr")
 
     program = Program()
-    x = program.variable(m * n)
-    program.add_squares(x[np.flatnonzero(seen)] - (data[seen] - middle) / scale, 1.0)
-    vertical = sparse.kron(difference_matrix(m, 2), sparse.eye_array(n - 2, n, k=1), format="csr")
-    horizontal = sparse.kron(sparse.eye_array(m - 2, m, k=1), difference_matrix(n, 2), format="csr")
-    bends = program.add_norms([x.under(vertical), x.under(horizontal)], lam / scale)
+    x = program.variable(data.size)
+    program.add_squares(x[np.flatnonzero(observed)] - (values - median) / scale, 1.0)
+    bends = program.add_norms([x.mapped(vertical), x.mapped(horizontal)], lam / scale)
     answer = program.solve(tol, max_iter)
 
-    trend = like(Y, middle + scale * answer.value(x).reshape(m, n))
-    kinks = np.column_stack(np.divmod(answer.support(bends), n - 2)) + 1
     objective = scale * scale * answer.objective
-    warn_unless_finite(answer.v, objective)
-    return SpatialFit(trend, kinks, lam, objective, answer.gap, answer.n_iter, answer.converged)
+    warn_unless_finite(answer.primal, objective)
+    inner_cells = np.unravel_index(answer.support(bends), (m - 2, n - 2))
+    return SpatialFit(
+        trend=like(Y, median + scale * answer.value(x).reshape(m, n)),
+        kinks=np.column_stack(inner_cells) + 1,
+        lam=lam,
+        objective=objective,
+        gap=answer.gap,
+        n_iter=answer.n_iter,
+        converged=answer.converged,
+    )
 
 
-def _table(Y: Any, least: int, wanted: str) -> Array:
+def _read_matrix(Y: Any, shortest_side: int, wanted: str) -> Array:
     data = checks.floats(Y, "Y", allow_nan=True)
-    if data.ndim != 2 or min(data.shape) < least:
+    if data.ndim != 2 or min(data.shape) < shortest_side:
         raise ValueError(f"Y has shape {data.shape}. Pass {wanted}.")
     return data.copy()
+
+
+def _check_each_column(timeline: Timeline, observed: np.ndarray) -> None:
+    for j, rows in enumerate(observed.T):
+        if np.unique(timeline.nodes_of(rows)).size <= timeline.order:
+            raise ValueError(
+                f"Column {j} of Y has too few values. Pass at least {timeline.order + 1}."
+            )

@@ -1,16 +1,17 @@
 """The objective and the duality gap of any proposed trend. No solver is called here."""
 
-from typing import Any
-
 import numpy as np
 from numpy.polynomial import Legendre
 from numpy.typing import ArrayLike
 
 from reglib._core import checks
 from reglib._core.checks import Array
-from reglib.trend._certificate import EPSILON, Certificate
+from reglib.trend._certificate import ROUNDING, Certificate
 from reglib.trend._difference import alternating, difference, integrate
-from reglib.trend._series.series import Series, prepare
+from reglib.trend._series import Series, prepare
+
+#: Two values of a trend at one time may differ by this share of its range, as interpolation rounds.
+SAME_VALUE = 1e-9
 
 
 def objective(
@@ -31,10 +32,13 @@ def objective(
     >>> objective([0, 2, 0], [0, 1, 0], lam=3)
     6.5
     """
-    series, lam = prepare(y, order, t, weights), checks.number(lam, "lam")
-    nodes = _on_nodes(series, x)
-    penalty = np.abs(difference(nodes, order, series.line.t)).sum()
-    return float(np.square(series.error(nodes)) / 2 + lam * penalty)
+    series = prepare(y, order, t, weights)
+    lam = checks.number(lam, "lam")
+    x = _on_nodes(series, x)
+
+    loss = np.square(series.error(x)) / 2
+    penalty = np.abs(difference(x, order, series.timeline.t)).sum()
+    return float(loss + lam * penalty)
 
 
 def duality_gap(
@@ -61,35 +65,55 @@ def duality_gap(
     >>> round(duality_gap([0, 2, 0], [0, 2, 0], lam=0.1), 6)
     1.0
     """
-    series, lam = prepare(y, order, t, weights), checks.number(lam, "lam")
-    nodes, times, w = _on_nodes(series, x), series.line.t, series.node_weights
-    rounding = 4 * EPSILON * np.abs(nodes).max()
-    reach = np.abs(difference(alternating(nodes.size), order, times))
-    r = _shrink(series.y - nodes, rounding)
-    jumps = _shrink(difference(nodes, order, times), rounding * reach)
-    value = (w @ r**2 + series.scatter) / 2 + lam * np.abs(jumps).sum()
+    series = prepare(y, order, t, weights)
+    lam = checks.number(lam, "lam")
+    x = _on_nodes(series, x)
+    times = series.timeline.t
+
+    # Forgive the rounding of x, and as much as each row of D can make of it.
+    rounding = ROUNDING * np.abs(x).max()
+    row_norms = np.abs(difference(alternating(x.size), order, times))
+    residual = _soft_threshold(series.y - x, rounding)
+    jumps = _soft_threshold(difference(x, order, times), rounding * row_norms)
+
+    value = (series.node_weights @ residual**2 + series.scatter) / 2 + lam * np.abs(jumps).sum()
     if value == 0:
         return 0.0
+
     if dual is None:
-        when = series.line.node_times
-        polynomial = Legendre.fit(when, r, order - 1, w=np.sqrt(w))(when)
-        nu = integrate(w * (r - polynomial), order, times)
+        nu = _dual_from_residual(series, residual)
     else:
         nu = checks.vector(dual, "dual", length=jumps.size)
-    certificate = Certificate(r, series.w, times, lam, slice(None), jumps)
-    return float(min(certificate.clipped(nu), certificate.scaled(nu), value) / value)
+
+    # Every bound is valid, so take the least. The value itself is the gap at ν = 0.
+    certificate = Certificate(residual, times, series.w, lam, knots=slice(None), jumps=jumps)
+    gap = min(certificate.gap_by_clipping(nu), certificate.gap_by_scaling([nu]), value)
+    return float(gap / value)
 
 
-def _shrink(values: Array, by: Any) -> Array:
-    return values - np.clip(values, -by, by)
+def _dual_from_residual(series: Series, residual: Array) -> Array:
+    """Solve Dᵀν = w × residual, once the polynomial that no ν can give has been taken off."""
+    timeline = series.timeline
+    times = timeline.node_times
+    w = series.node_weights
+
+    polynomial = Legendre.fit(times, residual, timeline.order - 1, w=np.sqrt(w))
+    return integrate(w * (residual - polynomial(times)), timeline.order, timeline.t)
+
+
+def _soft_threshold(values: Array, threshold: Array | float) -> Array:
+    return values - np.clip(values, -threshold, threshold)
 
 
 def _on_nodes(series: Series, x: ArrayLike) -> Array:
-    line = series.line
-    x = checks.vector(series.aligned(x, "x"), "x", length=line.size)
-    if line.first is None:
-        return x
-    nodes = x[line.first]
-    if np.abs(nodes[line.nodes(series.observed)] - x[series.observed]).max() > 1e-9 * np.ptp(x):
+    """The user's trend, which has a value for each row, with one for each node."""
+    timeline = series.timeline
+    by_row = checks.vector(series.aligned(x, "x"), "x", length=timeline.n_rows)
+    if timeline.first_rows is None:
+        return by_row
+
+    by_node = by_row[timeline.first_rows]
+    mismatch = by_node[timeline.nodes_of(series.observed)] - by_row[series.observed]
+    if np.abs(mismatch).max() > SAME_VALUE * np.ptp(by_row):
         raise ValueError("x has two values at one time. Pass a trend that is a function of t.")
-    return nodes
+    return by_node

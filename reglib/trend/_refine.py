@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from reglib._core import checks
+from reglib._core.checks import Array
 from reglib.trend import _exact
 from reglib.trend._difference import difference, integrate, interpolate
-from reglib.trend._filter import TrendFit, as_fit
-from reglib.trend._path import within
+from reglib.trend._path import solve_within
+from reglib.trend._results import TrendFit, make_fit
+from reglib.trend._series import Timeline
+
+#: A rate under this share of the largest is rounding error, and sets no limit.
+NEGLIGIBLE_RATE = 1e-12
 
 
 def polish(fit: TrendFit) -> TrendFit:
@@ -26,14 +31,18 @@ def polish(fit: TrendFit) -> TrendFit:
     >>> [round(segment.slope, 6) for segment in fit.segments]
     [1.0, -1.0]
     """
-    series, line, rows = _checked(fit)._series, fit._series.line, fit._solution.rows
-    x = _exact.refit(series.y, line.t, series.w, line.order, rows)
+    _check_fit(fit)
+    series = fit._series
+    timeline = series.timeline
+    knots = fit._solution.knots
+
+    x = _exact.refit(series.y, timeline.t, series.w, timeline.order, knots)
     solution = fit._solution._replace(
         x=x,
-        jumps=difference(x, line.order, line.t)[rows],
+        jumps=difference(x, timeline.order, timeline.t)[knots],
         objective=(np.square(series.error(x)) - series.scatter) / 2,
     )
-    return as_fit(series, fit.lam, solution, refined=True)
+    return make_fit(series, fit.lam, solution, refined=True)
 
 
 def reweight(fit: TrendFit, *, epsilon: float = 0.01, max_iter: int = 50) -> TrendFit:
@@ -46,20 +55,32 @@ def reweight(fit: TrendFit, *, epsilon: float = 0.01, max_iter: int = 50) -> Tre
     In the result, `n_iter` counts the rounds. `lam`, `objective` and `gap` belong to the last
     round, with its weights multiplied by ε.
     """
-    series, solution, lam = _checked(fit)._series, fit._solution, fit.lam
+    _check_fit(fit)
     epsilon = checks.number(epsilon, "epsilon", positive=True)
     max_iter = checks.integer(max_iter, "max_iter", 1)
-    floor = epsilon * np.abs(solution.jumps).max(initial=0.0)
-    rounds, settled = 0, floor == 0
-    while not settled and rounds < max_iter:
-        previous, row_weights = solution, np.ones(solution.nu.size)
-        row_weights[previous.rows] = floor / (floor + np.abs(previous.jumps))
-        lam, solution = within(series, fit.error, row_weights, previous)
-        rounds, settled = rounds + 1, np.array_equal(solution.rows, previous.rows)
-    converged = bool(settled and solution.converged)
+
+    lam = fit.lam
+    solution = fit._solution
+    floor = epsilon * np.abs(solution.jumps).max(initial=0.0)  # the ε of the formula
+
+    n_rounds = 0
+    unchanged = floor == 0  # with no kinks there is nothing to reweight
+    while not unchanged and n_rounds < max_iter:
+        previous = solution
+        penalty_factors = np.ones(previous.nu.size)
+        penalty_factors[previous.knots] = floor / (floor + np.abs(previous.jumps))
+
+        lam, solution = solve_within(fit._series, fit.error, penalty_factors, start=previous)
+        unchanged = np.array_equal(solution.knots, previous.knots)
+        n_rounds += 1
+
+    converged = bool(unchanged and solution.converged)
     if not converged:
-        checks.warn_unconverged(f"reweight had not settled after {rounds} rounds. Raise max_iter.")
-    return as_fit(series, lam, solution._replace(n_iter=rounds, converged=converged), refined=True)
+        checks.warn_unconverged(
+            f"reweight had not settled after {n_rounds} rounds. Raise max_iter."
+        )
+    solution = solution._replace(n_iter=n_rounds, converged=converged)
+    return make_fit(fit._series, lam, solution, refined=True)
 
 
 def extension_interval(fit: TrendFit, t: ArrayLike | None = None) -> tuple[float, float]:
@@ -83,31 +104,60 @@ def extension_interval(fit: TrendFit, t: ArrayLike | None = None) -> tuple[float
     >>> low < -1 < high
     True
     """
-    if _checked(fit)._refined:
+    _check_fit(fit)
+    if fit._refined:
         raise ValueError("fit is polished or reweighted. Pass the result of l1_filter itself.")
-    series, line, solution = fit._series, fit._series.line, fit._solution
-    step = 1.0 if line.stamps is None else line.step
-    when = np.ravel(line.row_times.max() + step if t is None else line.times(t))
-    if when.size != 1 or when[0] <= line.node_times[-1]:
+
+    timeline = fit._series.timeline
+    new_time = _read_next_time(timeline, t)
+    predicted = interpolate(timeline.node_times, fit._solution.x, timeline.order, new_time)[0]
+
+    # Each condition fails where the new value is slack / rate away from its prediction.
+    slack, rate = _optimality_conditions(fit, new_time)
+    negligible = NEGLIGIBLE_RATE * np.abs(rate).max()
+    fail_below = rate < -negligible
+    fail_above = rate > negligible
+    low = predicted + (slack[fail_below] / rate[fail_below]).max()
+    high = predicted + (slack[fail_above] / rate[fail_above]).min()
+    return float(low), float(high)
+
+
+def _read_next_time(timeline: Timeline, t: Any) -> Array:
+    """The time of the new observation, as an array of one float."""
+    if t is None:
+        step = timeline.step if timeline.has_times else 1.0
+        time = np.array([timeline.row_times.max() + step])
+    else:
+        time = np.ravel(timeline.read(t))
+
+    if time.size != 1 or time[0] <= timeline.node_times[-1]:
         raise ValueError(f"t is {t!s}. Pass one time that is later than the last observation.")
-    times, rows = np.append(line.node_times, when), solution.rows
+    return time
+
+
+def _optimality_conditions(fit: TrendFit, new_time: Array) -> tuple[Array, Array]:
+    """The slack in each condition for the kinks to stay, and the rate at which it is used up.
+
+    Between the knots ν must stay below λ and above −λ, and each jump must keep its sign. While
+    they do, x and ν are linear in the new value, so their rates are the response to an impulse.
+    """
+    series = fit._series
+    solution = fit._solution
+    order = series.timeline.order
+    t = np.append(series.timeline.node_times, new_time)
     w = np.append(series.node_weights, 1.0)
-    # While the kinks stay, x and ν move linearly with the new value. These are their rates.
+
     impulse = np.append(np.zeros(series.y.size), 1.0)
-    response = _exact.refit(impulse, times, w, line.order, rows)
-    nu_rate = np.delete(integrate(w * (impulse - response), line.order, times), rows)
-    jump_rate = difference(response, line.order, times)[rows] * np.sign(solution.jumps)
-    nu = np.delete(np.append(solution.nu, 0.0), rows)
-    room = np.maximum(np.concatenate([fit.lam - nu, fit.lam + nu, np.abs(solution.jumps)]), 0.0)
-    rate = np.concatenate([nu_rate, -nu_rate, -jump_rate])
-    moving = np.abs(rate) > 1e-12 * np.abs(rate).max()
-    reach = room[moving] / rate[moving]
-    middle = interpolate(line.node_times, solution.x, line.order, when)[0]
-    rising = rate[moving] > 0
-    return float(middle + reach[~rising].max()), float(middle + reach[rising].min())
+    response = _exact.refit(impulse, t, w, order, solution.knots)
+    nu_rate = np.delete(integrate(w * (impulse - response), order, t), solution.knots)
+    growth_rate = difference(response, order, t)[solution.knots] * np.sign(solution.jumps)
+
+    nu = np.delete(np.append(solution.nu, 0.0), solution.knots)
+    slack = np.concatenate([fit.lam - nu, fit.lam + nu, np.abs(solution.jumps)])
+    rate = np.concatenate([nu_rate, -nu_rate, -growth_rate])
+    return np.maximum(slack, 0.0), rate
 
 
-def _checked(fit: Any) -> TrendFit:
+def _check_fit(fit: Any) -> None:
     if not isinstance(fit, TrendFit):
         raise ValueError(f"fit is a {type(fit).__name__}. Pass the result of l1_filter.")
-    return fit

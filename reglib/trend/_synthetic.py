@@ -20,12 +20,17 @@ def synthetic(
     >>> y.shape, float(truth[0])
     ((1000,), 0.0)
     """
-    n, b = checks.integer(n, "n", 2), checks.number(b, "b")
+    n = checks.integer(n, "n", 2)
+    b = checks.number(b, "b")
     sigma = checks.number(sigma, "sigma")
     if checks.number(p, "p") > 1:
         raise ValueError(f"p is {p}. Pass a probability from 0 to 1.")
     rng = np.random.default_rng(checks.integer(seed, "seed", 0))
-    piece = np.concatenate([[0], np.cumsum(rng.random(n - 2) >= p)])
-    slopes = rng.uniform(-b, b, piece[-1] + 1)[piece]
-    truth = np.concatenate([[0.0], np.cumsum(slopes)])
-    return truth + sigma * rng.standard_normal(n), truth
+
+    changes = rng.random(n - 2) >= p
+    piece_of_step = np.concatenate([[0], np.cumsum(changes)])
+    slopes = rng.uniform(-b, b, piece_of_step[-1] + 1)
+
+    truth = np.concatenate([[0.0], np.cumsum(slopes[piece_of_step])])
+    noise = sigma * rng.standard_normal(n)
+    return truth + noise, truth

@@ -1,4 +1,4 @@
-"""A trend with other losses, constraints and components (§7.3 and §7.4 of Kim et al.)."""
+"""`decompose` and its result: check the options, pose the model, and pick a solver."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,14 +11,15 @@ from reglib._core import checks
 from reglib._core.checks import Array, Indices
 from reglib._core.labels import like
 from reglib._core.result import Axes, Result
-from reglib.trend._conic.program import Infeasible
-from reglib.trend._decompose import conic
-from reglib.trend._decompose import newton as exact
-from reglib.trend._decompose import terms as _components
-from reglib.trend._decompose.model import Model
+from reglib.trend._conic import Infeasible
+from reglib.trend._decompose import conic, newton, terms
+from reglib.trend._decompose.conic import ConicOptions, Hinge
+from reglib.trend._decompose.model import AdditiveModel, Parts
+from reglib.trend._decompose.terms import Component
 from reglib.trend._difference import interpolate
-from reglib.trend._series.seasons import Duration, Season, seasons, spans
-from reglib.trend._series.series import Series, draw, prepare, restricted, warn_unless_finite
+from reglib.trend._plot import plot_trend
+from reglib.trend._results import warn_unless_finite
+from reglib.trend._series import Duration, Season, Series, prepare
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,8 +51,8 @@ class Decomposition(Result):
     n_iter: int
     converged: bool
     _series: Series
-    _x: Array
-    #: By name, each season or sinusoid's period, and its coefficients.
+    _x: Array  # the trend on the nodes
+    # By name, each Season or sinusoid's period, and its coefficients. None in a pickle of 0.1.0.
     _cycles: dict[str, tuple[Season | float, Array]] | None = None
 
     @property
@@ -62,34 +63,41 @@ class Decomposition(Result):
     @property
     def fitted(self) -> Any:
         """The sum of the components."""
-        return like(self._series.template, sum(map(np.asarray, self.components.values())))
+        total = sum(np.asarray(component) for component in self.components.values())
+        return like(self._series.template, total)
 
     def predict(self, t: ArrayLike) -> Array:
         """The trend alone, at any time or times `t`. Constraints do not bind beyond the data."""
-        return self._series.line.evaluate(self._x, t)
+        return self._series.timeline.evaluate(self._x, t)
 
     def forecast(self, t: ArrayLike) -> Array:
         """The trend with its shifts, seasons and sinusoids, at any time or times `t`."""
-        line, cycles = self._series.line, self._cycles or {}
-        if unknown := set(self.components) - {"trend", "spikes", "shifts", *cycles}:
+        cycles = self._cycles or {}
+        unknown = set(self.components) - {"trend", "spikes", "shifts", *cycles}
+        if unknown:
             raise ValueError(
                 f"The component '{min(unknown)}' is not known at new times. Add those times to y "
                 "as NaN, fit again, and read .fitted."
             )
-        at = line.times(t)
-        times, total = at.ravel(), np.zeros(at.size)
+
+        timeline = self._series.timeline
+        given = timeline.read(t)
+        times = given.ravel()
+
+        total = interpolate(timeline.node_times, self._x, timeline.order, times)
         if "shifts" in self.components:
-            levels = np.asarray(self.components["shifts"])[line.positions(np.arange(self._x.size))]
-            total += interpolate(line.node_times, levels, 1, times)
-        for period, c in cycles.values():
-            total += _basis(period, times) @ c
-        return self.predict(t) + total.reshape(at.shape)
+            first_rows = timeline.rows_of(np.arange(timeline.n_nodes))
+            levels = np.asarray(self.components["shifts"])[first_rows]
+            total += interpolate(timeline.node_times, levels, 1, times)
+        for cycle, coefficients in cycles.values():
+            total += terms.cycle_columns(cycle, times) @ coefficients
+        return total.reshape(given.shape)[()]  # a number, for a single time
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data, the trend and the sum of the components, and return the Axes."""
         series = self._series
         fitted = self.fitted if len(self.components) > 1 else None
-        return draw(ax, series.line, series.data, self.trend, self.kinks, fitted)
+        return plot_trend(ax, series.timeline, series.data, self.trend, self.kinks, fitted).ax
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -172,120 +180,168 @@ def decompose(
     >>> list(fit.components), np.flatnonzero(fit.components["spikes"]).tolist()
     (['trend', 'spikes', 'season 3'], [10])
     """
-    lam, tol = checks.number(lam, "lam"), checks.number(tol, "tol", positive=True)
+    lam = checks.number(lam, "lam")
+    tol = checks.number(tol, "tol", positive=True)
     max_iter = checks.integer(max_iter, "max_iter", 1)
     checks.choice(method, "method", ("auto", "conic"))
-    hinge = _hinge(loss, threshold, quantile)
+    hinge = _read_loss(loss, threshold, quantile)
+
+    # Constraints bind where y is missing too, so the trend needs nodes there.
     constrained = any(limit is not None for limit in (lower, upper, max_slope, monotone))
     series = prepare(y, order, t, weights, keep_missing=constrained)
-    times = series.line.row_times
-    cycles: dict[str, Season | float] = {
-        f"sinusoid {span.name}": span.length for span in spans(sinusoids, series.line, "sinusoids")
-    }
-    designs = {name: _basis(period, times) for name, period in cycles.items()}
-    if checks.integer(lags, "lags", 0, times.size - order - 1):
-        designs["autoregression"] = past = _components.lagged(series, lags)
-        series = restricted(series, ~np.isnan(past.sum(axis=1)), keep_missing=constrained)
+
+    components = terms.sinusoids(series, sinusoids)
+    if checks.integer(lags, "lags", 0, series.data.size - order - 1):
+        past = terms.autoregression(series, lags)
+        components.append(past)
+        has_past = ~np.isnan(past.columns).any(axis=1)
+        series = series.restricted(has_past, keep_missing=constrained)
     if regressors is not None:
-        designs["regressors"] = _components.outside(series, regressors)
-    _components.check_distinct(series, designs)
-    line, seen = series.line, series.observed
-    patterns = {season.name: season for season in seasons(periods, line, seen)}
-    terms = {name: _components.seasonal(season, times[seen]) for name, season in patterns.items()}
-    terms |= {name: _components.standardised(design[seen]) for name, design in designs.items()}
-    cycles |= patterns
+        components.append(terms.regressors(series, regressors))
+    terms.check_distinct(series, components)
+    components = terms.seasons(series, periods) + components
 
-    model = Model(
-        series.data[seen],
-        np.ones(seen.sum()) if series.weights is None else series.weights[seen],
-        line.nodes(seen),
-        line.node_times,
-        line.order,
-        lam,
-        [term for term, _ in terms.values()],
-        _or_infinity(spikes, "spikes"),
-        _or_infinity(threshold, "threshold"),
-    )
+    model = _make_model(series, lam, components, spikes, threshold)
+
     parts = None
-    if method == "auto" and lam > 0 and not (constrained or hinge) and shifts is None:
-        parts = exact.solve(model, tol, max_iter)
+    newton_applies = lam > 0 and not constrained and hinge is None and shifts is None
+    if method == "auto" and newton_applies:
+        parts = newton.solve(model, tol, max_iter)
     if parts is None:
-        bounds = _bound(series, lower, "lower", 1.0), _bound(series, upper, "upper", -1.0)
-        slopes = _slopes(max_slope, monotone)
-        options = conic.Options(hinge, _or_infinity(shifts, "shifts"), *bounds, *slopes)
-        try:
-            parts = conic.solve(model, options, tol, max_iter)
-        except Infeasible:
-            raise ValueError(
-                "No trend meets lower, upper, max_slope and monotone together. Loosen one of them."
-                if constrained
-                else "Clarabel cannot span the sizes of y's values. Mark the wildest as NaN."
-            ) from None
+        options = ConicOptions(
+            hinge=hinge,
+            lower=_read_bound(series, lower, "lower", sign=1.0),
+            upper=_read_bound(series, upper, "upper", sign=-1.0),
+            slopes=_read_slopes(max_slope, monotone),
+            shifts=_positive_or_infinite(shifts, "shifts"),
+        )
+        parts = _solve_conic(model, options, constrained, tol, max_iter)
+    return _make_result(series, components, model, parts)
 
-    x, betas = parts.x, {}
-    for (name, (term, spread)), c in zip(terms.items(), parts.coefficients, strict=True):
-        x, betas[name] = x - term.means @ c, c / spread
+
+def _make_model(
+    series: Series, lam: float, components: list[Component], spikes: Any, threshold: Any
+) -> AdditiveModel:
+    observed = series.observed
+    y = series.data[observed]
+    return AdditiveModel(
+        y=y,
+        w=np.ones(y.size) if series.weights is None else series.weights[observed],
+        nodes=series.timeline.nodes_of(observed),
+        times=series.timeline.node_times,
+        order=series.timeline.order,
+        lam=lam,
+        terms=[terms.as_term(component, observed) for component in components],
+        spikes=_positive_or_infinite(spikes, "spikes"),
+        threshold=_positive_or_infinite(threshold, "threshold"),
+    )
+
+
+def _solve_conic(
+    model: AdditiveModel, options: ConicOptions, constrained: bool, tol: float, max_iter: int
+) -> Parts:
+    try:
+        return conic.solve(model, options, tol, max_iter)
+    except Infeasible:
+        if constrained:
+            cause = "No trend meets lower, upper, max_slope and monotone together."
+            raise ValueError(f"{cause} Loosen one of them.") from None
+        cause = "Clarabel cannot span the sizes of y's values."
+        raise ValueError(f"{cause} Mark the wildest as NaN.") from None
+
+
+def _make_result(
+    series: Series, components: list[Component], model: AdditiveModel, parts: Parts
+) -> Decomposition:
+    """The solver's `parts` at every row, in the user's units and labels."""
+    timeline = series.timeline
+
+    # Undo the standardising of the columns. The trend has been carrying their means.
+    x = parts.x
+    betas = []
+    for term, c in zip(model.terms, parts.coefficients, strict=True):
+        x = x - term.means @ c
+        betas.append(c / term.scales)
     warn_unless_finite(x, parts.objective)
-    values = {"trend": line.expand(x)}
-    if spikes is not None:
-        values["spikes"] = np.zeros(seen.size)
-        values["spikes"][seen] = parts.spikes
-    if shifts is not None:
-        values["shifts"] = interpolate(line.node_times, parts.shifts, 1, times)
-    values |= {name: season.basis(times) @ betas[name] for name, season in patterns.items()}
-    values |= {name: design @ betas[name] for name, design in designs.items()}
+
+    values = {"trend": timeline.expand(x)}
+    if parts.spikes is not None:
+        values["spikes"] = np.zeros(timeline.n_rows)
+        values["spikes"][series.observed] = parts.spikes
+    if parts.shifts is not None:
+        values["shifts"] = interpolate(timeline.node_times, parts.shifts, 1, timeline.row_times)
+
+    coefficients = {}
+    cycles = {}
+    for component, beta in zip(components, betas, strict=True):
+        values[component.name] = component.columns @ beta
+        if not isinstance(component.cycle, Season):
+            coefficients[component.name] = beta
+        if component.cycle is not None:
+            cycles[component.name] = (component.cycle, beta)
+
     return Decomposition(
         components={name: like(series.template, value) for name, value in values.items()},
-        coefficients={name: betas[name] for name in designs},
+        coefficients=coefficients,
         residual=like(series.template, series.data - sum(values.values())),
-        kinks=line.kinks(parts.rows),
-        lam=lam,
+        kinks=timeline.kinks(parts.knots),
+        lam=model.lam,
         objective=parts.objective,
         gap=parts.gap,
         n_iter=parts.n_iter,
         converged=parts.converged,
         _series=series,
         _x=x,
-        _cycles={name: (period, betas[name]) for name, period in cycles.items()},
+        _cycles=cycles,
     )
 
 
-def _basis(period: Season | float, times: Array) -> Any:
-    return period.basis(times) if isinstance(period, Season) else _components.wave(times, period)
-
-
-def _or_infinity(value: float | None, name: str) -> float:
+def _positive_or_infinite(value: float | None, name: str) -> float:
+    """An option that was left out is infinite: a penalty that forbids, or a limit never met."""
     return np.inf if value is None else checks.number(value, name, positive=True)
 
 
-def _hinge(loss: str, threshold: Any, quantile: Any) -> tuple[float, float] | None:
-    """The slopes of a piecewise linear loss, above and below 0."""
+def _read_loss(loss: str, threshold: Any, quantile: Any) -> Hinge | None:
+    """The slopes of `loss`, if it is piecewise linear."""
     checks.choice(loss, "loss", ("squared", "absolute", "huber", "quantile"))
-    for name, value, owner in ("threshold", threshold, "huber"), ("quantile", quantile, "quantile"):
-        if (value is None) == (loss == owner):
-            raise ValueError(f"{name} and loss='{owner}' go together. Pass both or neither.")
-    if quantile is None:
-        return (1.0, 1.0) if loss == "absolute" else None
-    if checks.number(quantile, "quantile", positive=True) >= 1:
-        raise ValueError(f"quantile is {quantile}. Pass a number between 0 and 1.")
-    return quantile, 1 - quantile
+    if (threshold is not None) != (loss == "huber"):
+        raise ValueError("threshold and loss='huber' go together. Pass both or neither.")
+    if (quantile is not None) != (loss == "quantile"):
+        raise ValueError("quantile and loss='quantile' go together. Pass both or neither.")
+
+    if loss == "absolute":
+        return Hinge(above=1.0, below=1.0)
+    if loss == "quantile":
+        if checks.number(quantile, "quantile", positive=True) >= 1:
+            raise ValueError(f"quantile is {quantile}. Pass a number between 0 and 1.")
+        return Hinge(above=quantile, below=1 - quantile)
+    return None
 
 
-def _bound(series: Series, bound: Any, name: str, sign: float) -> Array:
-    """The tightest of a lower (`sign` 1) or upper (−1) bound at each node."""
-    size, limits = series.data.size, np.full(series.y.size, -np.inf)
-    if bound is not None:
-        bound = series.aligned(bound, name)
-        given = np.full(size, bound) if np.ndim(bound) == 0 else np.asarray(bound)
-        if given.dtype.kind == "f":
-            given = np.where(sign * given == -np.inf, np.nan, given)
-        given = checks.vector(given, name, length=size, allow_nan=True)
-        np.fmax.at(limits, series.line.nodes(np.ones(size, bool)), sign * given)
-    return sign * limits
+def _read_bound(series: Series, bound: Any, name: str, sign: float) -> Array:
+    """The tightest of a lower (`sign` 1) or an upper (−1) bound at each node, or infinity."""
+    timeline = series.timeline
+    tightest = np.full(timeline.n_nodes, -np.inf)  # as a lower bound on sign × trend
+    if bound is None:
+        return sign * tightest
+
+    bound = series.aligned(bound, name)
+    by_row = np.full(timeline.n_rows, bound) if np.ndim(bound) == 0 else np.asarray(bound)
+    if by_row.dtype.kind == "f":  # an infinity on the loose side is no bound, like NaN
+        by_row = np.where(sign * by_row == -np.inf, np.nan, by_row)
+    by_row = checks.vector(by_row, name, length=timeline.n_rows, allow_nan=True)
+
+    np.fmax.at(tightest, timeline.nodes_of(), sign * by_row)
+    return sign * tightest
 
 
-def _slopes(max_slope: float | None, monotone: str | None) -> tuple[float, float]:
-    most = np.inf if max_slope is None else checks.number(max_slope, "max_slope")
-    if monotone is not None:
-        checks.choice(monotone, "monotone", ("increasing", "decreasing"))
-    return 0.0 if monotone == "increasing" else -most, 0.0 if monotone == "decreasing" else most
+def _read_slopes(max_slope: float | None, monotone: str | None) -> tuple[float, float]:
+    """The least and the greatest slope allowed."""
+    steepest = np.inf if max_slope is None else checks.number(max_slope, "max_slope")
+    if monotone is None:
+        return -steepest, steepest
+
+    checks.choice(monotone, "monotone", ("increasing", "decreasing"))
+    if monotone == "increasing":
+        return 0.0, steepest
+    return -steepest, 0.0

@@ -1,101 +1,179 @@
-"""Any loss, constraint and component of §7.3 and §7.4 of Kim et al., in one program."""
+"""Any loss, constraint and component of §7.3 and §7.4 of Kim et al., in one conic program.
+
+The program is stated about the median of y, in units of its noise and of the mean weight.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from reglib._core.checks import Array
-from reglib.trend._conic.program import Affine, Program, noise_scale, penalise_bends
-from reglib.trend._decompose.model import Model, Parts, Term
+from reglib._core.checks import Array, Indices
+from reglib.trend._conic import Affine, Answer, Penalty, Program, noise_scale, penalise_bends
+from reglib.trend._decompose.model import AdditiveModel, Parts, Term
+
+#: The cycles of a season that share one copy of its pattern. See `_add_season`.
+CYCLES_PER_COPY = 100
 
 
-class Options(NamedTuple):
-    """What only this solver takes. The limits are infinite where there is none."""
+class Hinge(NamedTuple):
+    """A piecewise linear loss: the sizes of its slopes, for residuals above and below 0."""
 
-    hinge: tuple[float, float] | None  # ψ's slopes above and below 0, if it is not a square
-    shifts: float  # their penalty, or infinity
-    lower: Array  # at each node
+    above: float
+    below: float
+
+
+class ConicOptions(NamedTuple):
+    """What only this solver takes. A limit is infinite where there is none."""
+
+    hinge: Hinge | None  # the loss, if it is neither a square nor Huber's
+    lower: Array  # on the trend, at each node
     upper: Array
-    least_slope: float
-    most_slope: float
+    slopes: tuple[float, float]  # the least and the greatest
+    shifts: float  # the penalty on them; infinite if there are none
 
 
-def solve(model: Model, options: Options, tol: float, max_iter: int) -> Parts:
-    """State the program in units of the noise and of the mean weight, and solve it."""
-    y, w, nodes, times, order, lam, terms, spikes, threshold = model
-    known, index = np.unique(nodes, return_inverse=True)
-    means = np.bincount(index, w * y) / np.bincount(index, w)
-    scale, middle = noise_scale(means), float(np.median(means))
-    unit = w.mean() * scale * (1 if options.hinge else scale)
+class Penalised(NamedTuple):
+    """A component that an ℓ1 penalty keeps sparse."""
+
+    values: Affine
+    penalty: Penalty
+
+
+def solve(model: AdditiveModel, options: ConicOptions, tol: float, max_iter: int) -> Parts:
+    """State the program and solve it."""
+    # With constraints there are nodes where nothing was observed. These are the others.
+    observed_nodes, observed_node_of = np.unique(model.nodes, return_inverse=True)
+    totals = np.bincount(observed_node_of, model.w)
+    means = np.bincount(observed_node_of, model.w * model.y) / totals
+
+    median = float(np.median(means))
+    scale = noise_scale(means)
+    objective_unit = model.w.mean() * scale * (1 if options.hinge else scale)
+
     program = Program()
-    x = program.variable(times.size)
-    bends = penalise_bends(program, [x], times, order, lam * scale / unit)
-    fitted, trend = x[nodes], x + middle / scale
-    if spikes < np.inf:
-        u = program.variable(y.size)
-        fitted, outliers = fitted + u, program.add_norms([u], spikes * scale / unit * w)
-    if options.shifts < np.inf:
-        level = program.variable(known.size - 1)
-        level = level.under(sparse.eye_array(known.size, known.size - 1, k=-1))
-        steps = program.add_norms([level[1:] - level[:-1]], options.shifts * scale / unit)
-        fitted = fitted + level[index]
-    coefficients = [program.variable(term.means.size) for term in terms]
-    for term, c in zip(terms, coefficients, strict=True):
-        fitted = fitted + (_pattern(program, term, c, nodes) if term.sums.nnz else c.under(term[0]))
-        trend = trend - c.under(term.means[None])[np.zeros(times.size, np.intp)]
+    x = program.variable(model.times.size)
+    lam = model.lam * scale / objective_unit
+    bends = penalise_bends(program, [x], model.times, model.order, lam)
+    fitted = x[model.nodes]
 
-    residual = fitted * -1.0 + (y - middle) / scale
-    if options.hinge:
-        program.add_hinges(residual, w / w.mean(), *options.hinge)
-    elif threshold < np.inf:
-        beyond = program.variable(y.size)
-        program.add_squares(residual - beyond, w / w.mean())
-        program.add_hinges(beyond, w / w.mean() * threshold / scale, 1.0, 1.0)
-    else:
-        program.add_squares(residual, w / w.mean())
+    spikes = None
+    if model.spikes < np.inf:
+        spikes = _add_spikes(program, model.spikes * scale / objective_unit * model.w)
+        fitted = fitted + spikes.values
+
+    shifts = None
+    if options.shifts < np.inf:
+        shifts = _add_shifts(program, observed_nodes.size, options.shifts * scale / objective_unit)
+        fitted = fitted + shifts.values[observed_node_of]
+
+    # x carries the terms' means, which are no part of the trend that the bounds are on.
+    trend = x + median / scale
+    coefficients = [program.variable(term.n_columns) for term in model.terms]
+    for term, c in zip(model.terms, coefficients, strict=True):
+        fitted = fitted + _add_term(program, term, c, model.nodes)
+        trend = trend - c.mapped(term.means[None]).repeated(x.size)
+
+    residual = -fitted + (model.y - median) / scale
+    _add_loss(program, residual, model.w / model.w.mean(), options.hinge, model.threshold / scale)
+
+    least_slope, greatest_slope = options.slopes
+    steps = np.diff(model.times) / scale
     _confine(program, trend, options.lower / scale, options.upper / scale)
-    run = np.diff(times) / scale
-    _confine(program, x[1:] - x[:-1], options.least_slope * run, options.most_slope * run)
-    answer = program.solve(tol, max_iter)
+    _confine(program, x.differences(), least_slope * steps, greatest_slope * steps)
 
-    spiked, shifted = np.zeros(y.size), np.zeros(times.size)
-    if spikes < np.inf:
-        support = answer.support(outliers)
-        spiked[support] = answer.value(u)[support]
-    if options.shifts < np.inf:
-        piece = np.searchsorted(answer.support(steps), np.arange(known.size))
-        levels = np.bincount(piece, answer.value(level)) / np.bincount(piece)
-        levels[0] = 0.0
-        shifted = levels[piece[np.searchsorted(known[1:], np.arange(times.size), side="right")]]
+    answer = program.solve(tol, max_iter)
     return Parts(
-        middle + scale * answer.value(x),
-        answer.support(bends),
-        [scale * answer.value(c) for c in coefficients],
-        scale * spiked,
-        scale * shifted,
-        float(unit * answer.objective),
-        answer.gap,
-        answer.n_iter,
-        answer.converged,
+        x=median + scale * answer.value(x),
+        knots=answer.support(bends),
+        coefficients=[scale * answer.value(c) for c in coefficients],
+        spikes=scale * _read_spikes(answer, spikes) if spikes else None,
+        shifts=scale * _read_shifts(answer, shifts, observed_nodes, x.size) if shifts else None,
+        objective=float(objective_unit * answer.objective),
+        gap=answer.gap,
+        n_iter=answer.n_iter,
+        converged=answer.converged,
     )
 
 
-def _pattern(program: Program, term: Term, c: Affine, nodes: np.ndarray) -> Affine:
-    """A season at the observed rows.
+def _add_spikes(program: Program, costs: Array) -> Penalised:
+    spikes = program.variable(costs.size)
+    return Penalised(spikes, program.add_norms([spikes], costs))
 
-    Ordering the solver's matrix takes time quadratic in the rows that one variable meets, so each
+
+def _read_spikes(answer: Answer, spikes: Penalised) -> Array:
+    """The spikes, with exact zeros where there are none."""
+    support = answer.support(spikes.penalty)
+    values = np.zeros(spikes.values.size)
+    values[support] = answer.value(spikes.values)[support]
+    return values
+
+
+def _add_shifts(program: Program, size: int, cost: float) -> Penalised:
+    """`size` levels, of which the first is 0, and a penalty on each change between them."""
+    later_levels = program.variable(size - 1)
+    levels = later_levels.mapped(sparse.eye_array(size, size - 1, k=-1))
+    return Penalised(levels, program.add_norms([levels.differences()], cost))
+
+
+def _read_shifts(answer: Answer, shifts: Penalised, observed_nodes: Indices, n_nodes: int) -> Array:
+    """The level at every node, exactly constant between the changes."""
+    changes = answer.support(shifts.penalty)
+    piece = np.searchsorted(changes, np.arange(observed_nodes.size))
+    levels = np.bincount(piece, answer.value(shifts.values)) / np.bincount(piece)
+    levels[0] = 0.0
+
+    # A node with no observation keeps the level of the last one that had.
+    last_observed = np.searchsorted(observed_nodes[1:], np.arange(n_nodes), side="right")
+    return levels[piece[last_observed]]
+
+
+def _add_term(program: Program, term: Term, c: Affine, nodes: Indices) -> Affine:
+    """The values of a term at the rows, given its coefficients `c`."""
+    if term.constraints.nnz:
+        return _add_season(program, term, c, nodes)
+    return c.mapped(term.columns)
+
+
+def _add_season(program: Program, term: Term, c: Affine, nodes: Indices) -> Affine:
+    """The same for a season with slots.
+
+    Ordering Clarabel's matrix takes time quadratic in the rows that one variable meets. So each
     stretch of the series has its own copy of the pattern, tied to the copy before.
     """
-    program.zero(c.under(term.sums))
-    stretch = np.argsort(np.argsort(nodes)) // (100 * c.size)
-    copies = program.variable((stretch.max() + 1) * c.size)
-    program.zero(copies[: c.size] - c)
-    program.zero(copies[c.size :] - copies[: -c.size])
-    return copies[stretch * c.size + term.columns.indices]
+    program.require_zero(c.mapped(term.constraints))
+
+    n_slots = c.size
+    rank_in_time = np.argsort(np.argsort(nodes))
+    stretch = rank_in_time // (CYCLES_PER_COPY * n_slots)
+    copies = program.variable((stretch.max() + 1) * n_slots)
+    program.require_zero(copies[:n_slots] - c)
+    program.require_zero(copies[n_slots:] - copies[:-n_slots])
+
+    slot = term.columns.indices  # each row has one entry
+    return copies[stretch * n_slots + slot]
+
+
+def _add_loss(
+    program: Program, residual: Affine, w: Array, hinge: Hinge | None, threshold: float
+) -> None:
+    if hinge is not None:
+        program.add_hinges(residual, w, hinge.above, hinge.below)
+    elif threshold < np.inf:
+        # Huber's loss is the least of ½ (residual − beyond)² + threshold × |beyond|.
+        beyond = program.variable(residual.size)
+        program.add_squares(residual - beyond, w)
+        program.add_hinges(beyond, w * threshold, 1.0, 1.0)
+    else:
+        program.add_squares(residual, w)
 
 
 def _confine(program: Program, vector: Affine, lower: Array, upper: Array) -> None:
-    for limit, sign in (lower, 1.0), (upper, -1.0):
-        if (rows := np.isfinite(limit)).any():
-            program.non_negative((vector[rows] - limit[rows]) * sign)
+    """Hold `vector` between its limits, wherever they are finite."""
+    has_lower = np.isfinite(lower)
+    if has_lower.any():
+        program.require_non_negative(vector[has_lower] - lower[has_lower])
+
+    has_upper = np.isfinite(upper)
+    if has_upper.any():
+        program.require_non_negative(-vector[has_upper] + upper[has_upper])

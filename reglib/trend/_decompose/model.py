@@ -1,4 +1,7 @@
-"""The problem that `decompose` poses, and its answer, in the plain arrays that its solvers use."""
+"""The problem that `decompose` poses, and its solution, in the plain arrays that its solvers use.
+
+Only the observed rows appear here.
+"""
 
 from typing import NamedTuple
 
@@ -8,39 +11,44 @@ from reglib._core.checks import Array, Indices
 
 
 class Term(NamedTuple):
-    """A component ``columns @ c``, whose coefficients are not penalised and have ``sums @ c = 0``.
+    """A component ``columns @ c``, with no penalty on c, and ``constraints @ c = 0``.
 
-    `sums` only settles what the trend or another term could carry just as well. The columns are
-    indicators if it has rows. If not they are centred, which took ``means @ c`` off the component.
+    The constraints only settle what the trend or another term could carry just as well. If there
+    are any, the columns are indicators. If not, they are standardised.
     """
 
     columns: sparse.csr_array
-    sums: sparse.csr_array
-    means: Array
+    constraints: sparse.csr_array
+    scales: Array  # what each column was divided by
+    means: Array  # what was then taken off it
+
+    @property
+    def n_columns(self) -> int:
+        return self.columns.shape[1]
 
 
-class Model(NamedTuple):
-    """Σ w ψ(y − x[nodes] − terms − u) + λ‖Dx‖₁ + `spikes` Σ w |u|, over the observed rows."""
+class AdditiveModel(NamedTuple):
+    """Minimise Σ w ψ(y − x[nodes] − terms − u) + λ‖Dx‖₁ + `spikes` Σ w |u|."""
 
     y: Array
     w: Array
-    nodes: Indices
-    times: Array  # of the nodes
+    nodes: Indices  # of each row
+    times: Array  # of each node
     order: int
     lam: float
     terms: list[Term]
-    spikes: float  # infinite if there are none
-    threshold: float  # where a squared ψ turns linear, which may be at infinity
+    spikes: float  # the penalty on them; infinite if there are none
+    threshold: float  # where the loss ψ turns from a square to a line; infinite if it never does
 
 
 class Parts(NamedTuple):
-    """A solution: the trend `x` with the centred terms, the rows of D where it bends, and so on."""
+    """The solution of an `AdditiveModel`, and its certificate."""
 
-    x: Array
-    rows: Indices
-    coefficients: list[Array]
-    spikes: Array  # at each observed row
-    shifts: Array  # at each node
+    x: Array  # the trend on the nodes
+    knots: Indices  # the rows of D where it bends
+    coefficients: list[Array]  # of each term
+    spikes: Array | None  # at each row, if they were asked for
+    shifts: Array | None  # at each node, likewise
     objective: float
     gap: float
     n_iter: int

@@ -1,4 +1,6 @@
-"""The columns of the components in §7.4 of Kim et al., and the checks on them."""
+"""The components that are columns with free coefficients (§7.4 of Kim et al.), and their checks."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -8,71 +10,130 @@ from scipy import sparse
 from reglib._core import checks
 from reglib._core.checks import Array
 from reglib.trend._decompose.model import Term
-from reglib.trend._series.seasons import Season
-from reglib.trend._series.series import Series
+from reglib.trend._series import Season, Series, make_seasons, read_periods
+
+#: What an entry of the lagged columns takes, with its dense and sparse copies in the solvers.
+BYTES_PER_LAG = 200.0
+#: Columns of size 1 are dependent if some mix of them has a root mean square under this.
+DEPENDENT = 1e-10
 
 
-def lagged(series: Series, lags: int) -> Array:
-    """The `lags` values before each row in order of time, or NaN where there is none."""
-    times = series.line.row_times
-    by_time = np.argsort(times)
-    if (np.diff(times[by_time]) == 0).any():
-        raise ValueError("lags needs one value at each time, but t has repeats. Average them.")
-    checks.fits_in_memory(200.0 * times.size * lags, "This autoregression", "Pass fewer lags.")
-    columns = np.full((times.size, lags), np.nan)
-    known = np.where(series.observed, series.data, np.nan)
-    for lag in range(1, lags + 1):
-        columns[by_time[lag:], lag - 1] = known[by_time[:-lag]]
-    lost = np.isnan(columns).any(axis=1) & series.observed
-    if count := np.count_nonzero(lost[by_time[np.argmax(series.observed[by_time]) + lags :]]):
-        checks.warn_doubtful(
-            f"{count} values of y follow a missing one within {lags} rows, so they are left out of "
-            "the fit, and the autoregression is NaN there. Fill the gaps first, or pass no lags."
-        )
-    return columns
+class Component(NamedTuple):
+    """A named part of a series, which is ``columns @ coefficients``."""
+
+    name: str
+    columns: Any  # at every row; sparse for a season
+    cycle: Season | float | None = None  # a Season or a sinusoid's period, to forecast it with
 
 
-def wave(times: Array, period: float) -> Array:
-    """The columns sin ωt and cos ωt, for the period 2π/ω."""
-    angle = 2 * np.pi * times / period
+def seasons(series: Series, periods: Any) -> list[Component]:
+    """A pattern that repeats, for each of the user's `periods`."""
+    timeline = series.timeline
+    return [
+        Component(season.name, cycle_columns(season, timeline.row_times), season)
+        for season in make_seasons(periods, timeline, series.observed)
+    ]
+
+
+def sinusoids(series: Series, periods: Any) -> list[Component]:
+    """A sine and a cosine, for each of the user's `periods`."""
+    components = []
+    for period in read_periods(periods, series.timeline, "sinusoids"):
+        columns = cycle_columns(period.length, series.timeline.row_times)
+        components.append(Component(f"sinusoid {period.name}", columns, period.length))
+    return components
+
+
+def cycle_columns(cycle: Season | float, times: Array) -> Any:
+    """The columns of a season at any `times`; or sin ωt and cos ωt, for a period of 2π/ω."""
+    if isinstance(cycle, Season):
+        return cycle.basis(times)
+
+    angle = 2 * np.pi * times / cycle
     return np.column_stack([np.sin(angle), np.cos(angle)])
 
 
-def outside(series: Series, regressors: ArrayLike) -> Array:
-    """`regressors` as a matrix with one row per entry of y."""
-    regressors = series.aligned(regressors, "regressors")
-    single = np.ndim(regressors) == 1
-    X = (checks.vector if single else checks.matrix)(regressors, "regressors")
-    if len(X) != series.data.size:
-        raise ValueError(f"regressors has {len(X)} rows. Pass {series.data.size}, to match y.")
-    return X.reshape(len(X), -1)
+def autoregression(series: Series, lags: int) -> Component:
+    """The `lags` values before each row in order of time, or NaN where there is none."""
+    times = series.timeline.row_times
+    by_time = np.argsort(times)
+    if (np.diff(times[by_time]) == 0).any():
+        raise ValueError("lags needs one value at each time, but t has repeats. Average them.")
+    n_bytes = BYTES_PER_LAG * times.size * lags
+    checks.fits_in_memory(n_bytes, "This autoregression", "Pass fewer lags.")
+
+    known = np.where(series.observed, series.data, np.nan)
+    columns = np.full((times.size, lags), np.nan)
+    for lag in range(1, lags + 1):
+        columns[by_time[lag:], lag - 1] = known[by_time[:-lag]]
+
+    # The first rows have no past, which is no surprise. Later ones lack it because of a gap.
+    first_observed = np.argmax(series.observed[by_time])
+    later = by_time[first_observed + lags :]
+    lacks_past = np.isnan(columns).any(axis=1) & series.observed
+    n_lost = np.count_nonzero(lacks_past[later])
+    if n_lost:
+        checks.warn_doubtful(
+            f"{n_lost} values of y follow a missing one within {lags} rows, so they are left out "
+            "of the fit, and the autoregression is NaN there. Fill the gaps first, or pass no lags."
+        )
+    return Component("autoregression", columns)
 
 
-def standardised(columns: Array) -> tuple[Term, Array]:
-    """The term of the observed `columns`, and the spread that each was divided by."""
-    means, spread = columns.mean(axis=0), columns.std(axis=0)
-    free = sparse.csr_array((0, spread.size))
-    return Term(sparse.csr_array((columns - means) / spread), free, means / spread), spread
+def regressors(series: Series, values: ArrayLike) -> Component:
+    """Outside variables, checked and matched with y."""
+    values = series.aligned(values, "regressors")
+    if np.ndim(values) == 1:
+        columns = checks.vector(values, "regressors")[:, None]
+    else:
+        columns = checks.matrix(values, "regressors")
+
+    if len(columns) != series.data.size:
+        raise ValueError(
+            f"regressors has {len(columns)} rows. Pass {series.data.size}, to match y."
+        )
+    return Component("regressors", columns)
 
 
-def seasonal(season: Season, times: Array) -> tuple[Term, Array]:
-    """The same for a season at the observed `times`."""
-    basis, size = season.basis(times), season.sums.shape[1]
-    if not season.count:
-        return standardised(basis.toarray())
-    return Term(basis, season.sums, np.zeros(size)), np.ones(size)
+def check_distinct(series: Series, components: list[Component]) -> None:
+    """Refuse dense columns that the trend's polynomial, or earlier columns, could stand in for."""
+    if not components:
+        return
 
+    times = series.timeline.row_times[series.observed]
+    from_minus_1_to_1 = 2 * (times - times.min()) / np.ptp(times) - 1
+    so_far = legvander(from_minus_1_to_1, series.timeline.order - 1)
 
-def check_distinct(series: Series, designs: dict[str, Array]) -> None:
-    """Refuse columns that the trend's polynomial, or earlier columns, could stand in for."""
-    times = series.line.row_times[series.observed]
-    columns = legvander(2 * (times - times.min()) / np.ptp(times) - 1, series.line.order - 1)
-    for name, design in designs.items():
-        new = design[series.observed]
-        size = 1.0 if name.startswith("sinusoid") else np.abs(new).max(axis=0)
-        columns = np.column_stack([columns, new / np.where(size, size, 1.0)])
-        if np.linalg.matrix_rank(columns, tol=1e-10 * np.sqrt(times.size)) < columns.shape[1]:
+    for component in components:
+        columns = component.columns[series.observed]
+        # A sinusoid has size 1 already. If it is tiny at these times, that is rounding error.
+        if component.cycle is None:
+            sizes = np.abs(columns).max(axis=0)
+            columns = columns / np.where(sizes > 0, sizes, 1.0)
+
+        so_far = np.column_stack([so_far, columns])
+        rank = np.linalg.matrix_rank(so_far, tol=DEPENDENT * np.sqrt(times.size))
+        if rank < so_far.shape[1]:
             raise ValueError(
-                f"The component '{name}' cannot be told from the trend or from other components: "
-                "one of its columns is constant, a polynomial in t, or a mix of the rest. Drop it."
+                f"The component '{component.name}' cannot be told from the trend or from other "
+                "components: one of its columns is constant, a polynomial in t, or a mix of the "
+                "rest. Drop it."
             )
+
+
+def as_term(component: Component, observed: np.ndarray) -> Term:
+    """The solvers' form of a component, at the rows in the mask `observed`."""
+    columns = component.columns[np.flatnonzero(observed)]
+    n_columns = columns.shape[1]
+
+    season = component.cycle
+    if isinstance(season, Season) and season.n_slots:  # indicators, which stay sparse
+        return Term(columns, season.constraints, np.ones(n_columns), np.zeros(n_columns))
+
+    if sparse.issparse(columns):
+        columns = columns.toarray()
+    means = columns.mean(axis=0)
+    scales = columns.std(axis=0)
+    standardised = sparse.csr_array((columns - means) / scales)
+    no_constraints = sparse.csr_array((0, n_columns))
+    return Term(standardised, no_constraints, scales, means / scales)

@@ -2,7 +2,7 @@
 
 Across such a gap the kernels multiply a rounding error by a power of its length. Here every
 divided difference of the trend, and every partial sum of the dual, is an unknown of one banded
-system, so that nothing is carried across.
+system, so that nothing is carried across. Duals and jumps are on the kernels' scale.
 """
 
 import math
@@ -12,99 +12,201 @@ from scipy import sparse
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._exact.kernels import SLACK, Problem
+from reglib.trend._exact.kernels import SLACK, KernelInput
+
+#: No step is a long gap unless it is this many times the shortest.
+UNEVEN = 1000
+#: The factor by which crossing a gap may multiply a rounding error, which leaves nine digits.
+SAFE_GROWTH = 1e7
+#: Gaps are cut only if one is this many times the safe length, so that cut times need no cutting.
+WORTH_CUTTING = 5
+
+#: The most LU factorisations of one system, and the solves with each, for iterative refinement.
+MOST_FACTORISATIONS = 5
+REFINEMENTS = 3
+#: An equation holds if its residual is this share of the size of its terms.
+BACKWARD_ERROR = 1e-13
+#: An equation whose terms are under this share of the largest is all zeros, and is not scaled up.
+NEGLIGIBLE = 1e-150
 
 
-def shortened(t: Array | None, order: int) -> Array | None:
-    """`t` with its gaps cut to a length that the kernels can cross, or None if all are."""
-    steps = np.empty(0) if t is None else np.diff(t)
-    if order == 1 or not steps.size or steps.max() < 1000 * steps.min():
+def shorten_gaps(t: Array | None, order: int) -> Array | None:
+    """`t` with its gaps cut to a length that the kernels can cross, or None if they all are."""
+    if t is None or order == 1:
         return None
-    longest = np.median(steps) * 1e7 ** (1 / (order - 1))
-    cut = np.append(0.0, np.cumsum(np.minimum(steps, longest)))
-    return cut if steps.max() > 5 * longest and (np.diff(cut) > 0).all() else None
+    steps = np.diff(t)
+    if steps.max() < UNEVEN * steps.min():
+        return None
+
+    safe_length = np.median(steps) * SAFE_GROWTH ** (1 / (order - 1))
+    if steps.max() <= WORTH_CUTTING * safe_length:
+        return None
+
+    shortened = np.append(0.0, np.cumsum(np.minimum(steps, safe_length)))
+    still_distinct = (np.diff(shortened) > 0).all()
+    return shortened if still_distinct else None
 
 
-class BandedKnots:
-    """`knots.Knots`, with one entry for each row of D in `bounds` (0 if no knot) and `held`."""
+class BandedActiveSet:
+    """The methods of `ActiveSet`, on arrays that have an entry for every row of D."""
 
-    def __init__(self, problem: Problem, rows: Indices, bounds: Array, jumps: Array) -> None:
-        self.problem, m = problem, problem.y.size - len(problem.order)
-        self.knot, self.bounds, self.held = np.zeros(m, bool), np.zeros(m), np.zeros(m)
-        self.knot[rows], self.bounds[rows], self.held[rows] = True, bounds, jumps
+    def __init__(self, data: KernelInput, knots: Indices, duals: Array, jumps: Array) -> None:
+        self.data = data
+        n_rows = data.y.size - len(data.unroll)
 
-    def jumps(self) -> tuple[Indices, Array]:
-        return np.flatnonzero(self.knot), self.held[self.knot]
+        self.is_knot = np.zeros(n_rows, dtype=bool)
+        self.is_knot[knots] = True
+        self.duals = np.zeros(n_rows)  # 0 where there is no knot
+        self.duals[knots] = duals
+        self.Dx = np.zeros(n_rows)  # as far as the ratio test has let it move
+        self.Dx[knots] = jumps
 
-    def evaluate(self) -> tuple[Array, Array]:
+        # What the last `fit` found.
+        self.x = self.nu = self.fitted_Dx = np.empty(0)
+        self.accurate = False
+
+    @property
+    def knots(self) -> Indices:
+        return np.flatnonzero(self.is_knot)
+
+    @property
+    def jumps(self) -> Array:
+        return self.Dx[self.is_knot]
+
+    def trend_and_dual(self) -> tuple[Array, Array]:
         return self.x, self.nu
 
-    def fit(self) -> Array:
-        """Solve for the trend and the dual, and return the jumps.
-
-        Unknown (i, 2j) is the divided difference of order j from point i. Unknown (i, 2j + 1) is
-        the multiplier of the equation that ties it to the next point's, and the last one is ν.
-        """
-        y, t, w = self.problem[:3]
-        n, k, step, heavy = y.size, len(self.problem.order), np.median(np.diff(t)), w.mean()
-        width, unit = 2 * k, heavy * step ** (k - 1)
-        upper, right = np.zeros((width, n, width)), np.zeros((n, width))  # diagonals 0, 1, …
-        upper[0, :, 0], right[:, 0] = w / heavy, w / heavy * y
-        for j in range(k):
-            tied = np.zeros(n, bool)
-            tied[: n - j - 1] = ~self.knot if j == k - 1 else True
-            upper[0, n - j :, 2 * j], upper[0, ~tied, 2 * j + 1] = 1.0, 1.0  # known already
-            upper[1, tied, 2 * j], upper[-1, tied, 2 * j + 1] = -1.0, 1.0
-            if j < k - 1:
-                upper[1, tied, 2 * j + 1] = (t[: -j - 1] - t[j + 1 :]) / step
-        right[: n - k + 1, -2] = np.diff(self.bounds / unit, prepend=0.0, append=0.0)
-        z, self.sound = _solve(upper.reshape(width, -1), right.ravel())
-        z = z.reshape(n, width)
-        self.x, self.nu = z[:, 0].copy(), z[: n - k, -1] * unit + self.bounds
-        return np.diff(z[: n - k + 1, -2]) * self.knot / step ** (k - 1)
-
-    def settle(self, max_iter: float) -> tuple[int, bool]:
-        """As `Knots.settle`, with a ratio test that spans the series from the start."""
-        limits, seen = self.problem.lam * self.problem.caps[: self.knot.size], set()
+    def solve(self, max_iter: float) -> tuple[int, bool]:
+        """As `ActiveSet.solve`, with a ratio test that spans the series from the start."""
+        bounds = self.data.lam * self.data.penalty_factors[: self.is_knot.size]
+        seen: set[int] = set()
         while True:
-            jumps = self.fit()
-            wrong = np.flatnonzero(self.knot & (jumps * self.bounds <= 0))
-            if wrong.size:
-                room = np.abs(self.held[wrong])
-                ratios = room / np.maximum(room + np.abs(jumps[wrong]), math.ulp(0.0))
-                self.held += ratios.min() * (jumps - self.held)
-                gone = wrong[ratios == ratios.min()]
-                self.knot[gone], self.bounds[gone], self.held[gone] = False, 0.0, 0.0
-                continue
-            self.held, key = jumps, hash(self.bounds.tobytes())
-            excess = np.pad(np.maximum(np.abs(self.nu) / limits - 1 - SLACK, 0.0), 1)
-            new = np.flatnonzero((excess[1:-1] > excess[:-2]) & (excess[1:-1] >= excess[2:]))
-            ended = not new.size or key in seen
-            seen.add(key)
+            self._fit_and_drop()
+            new_knots = _peaks(np.abs(self.nu) / bounds - 1 - SLACK)
+
+            fingerprint = hash(self.duals.tobytes())
+            ended = not new_knots.size or fingerprint in seen
+            seen.add(fingerprint)
             if ended or len(seen) >= max_iter:
-                return len(seen), ended and self.sound
-            self.knot[new], self.bounds[new] = True, np.sign(self.nu[new]) * limits[new]
+                return len(seen), ended and self.accurate
+
+            self.is_knot[new_knots] = True
+            self.duals[new_knots] = np.sign(self.nu[new_knots]) * bounds[new_knots]
+
+    def fit(self) -> None:
+        """Solve for the trend, its dual and its jumps, in units of time and of weight near 1."""
+        data = self.data
+        n = data.y.size
+        k = len(data.unroll)
+        step = np.median(np.diff(data.t))
+        mean_weight = data.w.mean()
+        dual_unit = mean_weight * step ** (k - 1)
+        w = data.w / mean_weight
+
+        # The penalty is linear in the top differences, of which there are n − k + 1.
+        n_top = n - k + 1
+        top = 2 * (k - 1)
+        right = np.zeros((n, 2 * k))
+        right[:, 0] = w * data.y
+        right[:n_top, top] = np.diff(self.duals / dual_unit, prepend=0.0, append=0.0)
+
+        diagonals = _kkt_diagonals(data.t, step, w, self.is_knot)
+        solution, self.accurate = _solve_banded(diagonals, right.ravel())
+        unknowns = solution.reshape(n, 2 * k)
+
+        self.x = unknowns[:, 0].copy()
+        self.nu = unknowns[: n - k, top + 1] * dual_unit + self.duals
+        self.fitted_Dx = np.diff(unknowns[:n_top, top]) * self.is_knot / step ** (k - 1)
+
+    def _fit_and_drop(self) -> None:
+        """Fit, and drop the first jump to reach zero on the way, until all have their sign."""
+        while True:
+            self.fit()
+            wrong = np.flatnonzero(self.is_knot & (self.fitted_Dx * self.duals <= 0))
+            if not wrong.size:
+                self.Dx = self.fitted_Dx
+                return
+
+            to_zero = np.abs(self.Dx[wrong])
+            whole_way = to_zero + np.abs(self.fitted_Dx[wrong])
+            ratios = to_zero / np.maximum(whole_way, math.ulp(0.0))
+            self.Dx += ratios.min() * (self.fitted_Dx - self.Dx)
+
+            dropped = wrong[ratios == ratios.min()]
+            self.is_knot[dropped] = False
+            self.duals[dropped] = 0.0
+            self.Dx[dropped] = 0.0
 
 
-def _solve(upper: Array, right: Array) -> tuple[Array, bool]:
+def _peaks(excess: Array) -> Indices:
+    """The local maxima of `excess` that are above 0."""
+    padded = np.pad(np.maximum(excess, 0.0), 1)
+    middle = padded[1:-1]
+    return np.flatnonzero((middle > padded[:-2]) & (middle >= padded[2:]))
+
+
+def _kkt_diagonals(t: Array, step: float, w: Array, is_knot: np.ndarray) -> dict[int, Array]:
+    """The symmetric matrix of the optimality conditions, as its upper diagonals by their offsets.
+
+    Each point i has 2k unknowns. Number 2j is d[i, j], the trend's divided difference of order j
+    from that point. Number 2j + 1 is the multiplier of the equation that ties it to the next's:
+
+        d[i + 1, j] − d[i, j] − (t[i + j + 1] − t[i]) d[i, j + 1] = 0.
+
+    For the top order the last term is absent, there is no equation at a knot, and the multiplier
+    is ν. Unknowns that do not exist get a 1 on the diagonal, and so come out as 0.
+    """
+    n = t.size
+    k = n - is_knot.size
+    main = np.zeros((n, 2 * k))
+    near = np.zeros((n, 2 * k))  # links an unknown to the next one of the same point
+    far = np.zeros((n, 2 * k))  # links a multiplier to its difference at the next point
+    main[:, 0] = w
+
+    for j in range(k):
+        difference = 2 * j
+        multiplier = 2 * j + 1
+        is_top = j == k - 1
+        tied = np.zeros(n, dtype=bool)
+        tied[: n - j - 1] = ~is_knot if is_top else True
+
+        main[n - j :, difference] = 1.0
+        main[~tied, multiplier] = 1.0
+        near[tied, difference] = -1.0
+        far[tied, multiplier] = 1.0
+        if not is_top:
+            near[tied, multiplier] = (t[: -j - 1] - t[j + 1 :]) / step
+
+    far_offset = 2 * k - 1
+    return {0: main.ravel(), 1: near.ravel()[:-1], far_offset: far.ravel()[:-far_offset]}
+
+
+def _solve_banded(upper: dict[int, Array], right: Array) -> tuple[Array, bool]:
     """Solve a symmetric banded system, and say whether every equation holds to its own rounding.
 
-    The equations differ in scale by many decades. Each is divided by the size of its terms at the
-    last solution, so that LU picks good pivots (Skeel's scaling).
+    The equations differ in scale by many powers of ten. Each is divided by the size of its terms
+    at the last solution, so that LU picks good pivots (Skeel's scaling).
     """
-    reach, size = len(upper) - 1, right.size
-    offsets = [-reach, -1, 0, 1, reach]
-    matrix = sparse.diags_array([upper[abs(d), : size - abs(d)] for d in offsets], offsets=offsets)
-    terms = np.ones(size)
-    for _ in range(5):
-        bands, z = np.zeros((3 * reach + 1, size), order="F"), np.zeros(size)
+    bandwidth = max(upper)
+    offsets = sorted({*upper, *(-offset for offset in upper)})
+    matrix = sparse.diags_array([upper[abs(offset)] for offset in offsets], offsets=offsets)
+
+    sizes = np.ones(right.size)
+    for _ in range(MOST_FACTORISATIONS):
+        # LAPACK's layout, with `bandwidth` more rows for the fill that pivoting makes.
+        bands = np.zeros((3 * bandwidth + 1, right.size), order="F")
         for offset, diagonal in zip(matrix.offsets, matrix.data, strict=True):
-            bands[2 * reach - offset] = diagonal / np.roll(terms, offset)
-        factors, pivots, _ = dgbtrf(bands, reach, reach, overwrite_ab=True)
-        for _ in range(3):
-            z += dgbtrs(factors, reach, reach, (right - matrix @ z) / terms, pivots)[0]
-        terms = abs(matrix) @ np.abs(z) + np.abs(right)
-        terms[terms < 1e-150 * terms.max()] = terms.max()
-        if (np.abs(right - matrix @ z) <= 1e-13 * terms).all():
-            return z, True
-    return z, False
+            bands[2 * bandwidth - offset] = diagonal / np.roll(sizes, offset)
+        factors, pivots, _ = dgbtrf(bands, bandwidth, bandwidth, overwrite_ab=True)
+
+        solution = np.zeros(right.size)
+        for _ in range(REFINEMENTS):
+            residual = (right - matrix @ solution) / sizes
+            correction, _ = dgbtrs(factors, bandwidth, bandwidth, residual, pivots)
+            solution += correction
+
+        sizes = abs(matrix) @ np.abs(solution) + np.abs(right)
+        sizes[sizes < NEGLIGIBLE * sizes.max()] = sizes.max()
+        if (np.abs(right - matrix @ solution) <= BACKWARD_ERROR * sizes).all():
+            return solution, True
+    return solution, False

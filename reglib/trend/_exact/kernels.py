@@ -1,14 +1,19 @@
 """The compiled passes of the exact solver: fit a set of knots, and sum its dual.
 
-Knots at rows a < b of D bound a segment, which owns the points a + 1 to b. There the trend is a
+Knots at rows a < b of D bound a *segment*, which owns the points a + 1 to b. There the trend is a
 polynomial, held as its k = order Newton coefficients on the segment's first times. A knot frees
-the top coefficient and passes the others on, so the fit is a chain of k x k least-squares problems.
+the top coefficient and passes the others on, so the fit is a chain of k × k least-squares problems.
 
-A *block* is such a problem in triangular form, the sum over i of d_i (u_i . c - z_i)^2 with u unit
-lower triangular. Its row i holds u_i, with d_i in place of the diagonal, and then z_i.
+A *block* is such a problem in triangular form, ½ Σ_i d_i (c_i + Σ_(j<i) u_ij c_j − z_i)². It is
+stored flat, as k rows of `width` = k + 1 numbers. With ``row = i * width``:
 
-Here the dual and its bounds are (k - 1)! times the problem's, and the jumps (k - 1)! times smaller.
-docs/methods.md derives each function, and works a small case through.
+    block[row + j] is u_ij for j < i,    block[row + i] is d_i,    block[row + k] is z_i.
+
+Here the dual and λ are (k − 1)! times the problem's, and the jumps are (k − 1)! times smaller.
+
+Python calls `fit`, `find_violations` and `evaluate`, and the helpers of each follow it. Inner loops
+run over ``range(k)`` with an ``if`` inside, because the compiler unrolls only loops of a fixed
+length. docs/methods.md derives each function, and works a small case through.
 """
 
 from collections.abc import Callable
@@ -19,57 +24,85 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
+from reglib._core.checks import Array, Indices
+from reglib._core.interrupt import WORK_PER_CALL
 from reglib._core.jit import jit
 
-Array = np.ndarray
+#: An array's data, or room on the stack. Nothing checks an index into it.
 Pointer = Any
 
 #: A dual that exceeds its bound by less than this share of it is feasible.
 SLACK = 1e-11
+#: The normal equations have lost too many digits if a pivot is under this share of its diagonal.
+LEAST_PIVOT = 1e-4
+#: As a share of a step, anything above 1 is never reached.
+NEVER = 2.0
+#: The multiplications that fitting one segment takes, roughly.
+WORK_PER_SEGMENT = 100
+#: The numbers in a block of the highest order, which is 4.
+SCRATCH_SIZE = 4 * (4 + 1)
 
-compiled_in: Callable[[Any], Any] = intrinsic
+compiler_builtin: Callable[[Any], Any] = intrinsic
 inlined = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
+#: For long sums, which vectorise only if they may be reordered.
 summing = register_jitable(error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
 
 
-class Problem(NamedTuple):
-    """A problem. `t`, `w` and `caps` are all empty (even times, all ones) or as long as `y`."""
+class KernelInput(NamedTuple):
+    """A problem, as the kernels take it.
 
-    y: Array
+    `t`, `w` and `penalty_factors` are all as long as `y`, or all empty for the *plain* problem of
+    even times and all ones. None in their place would make numba compile everything twice.
+    """
+
+    y: Array  # less `level`
     t: Array
     w: Array
-    caps: Array  # the dual of row j is bounded by lam * caps[j]
+    penalty_factors: Array  # the dual of row j is bounded by lam * penalty_factors[j]
     lam: float
-    noise: float  # the rounding error of a fitted value
-    order: tuple[int, ...]  # only its length counts: each order compiles to unrolled code
+    level: float
+    rounding: float  # the rounding error of a fitted value
+    unroll: tuple[int, ...]  # its length is the order k, which makes that a constant to numba
 
 
 class Chain(NamedTuple):
     """The segments, with room for more. Each array has a fixed number of entries for a segment."""
 
-    edges: Array  # segment s owns the points edges[s] to edges[s + 1] - 1
-    bounds: Array  # the dual at the knot that starts it, which is row edges[s] - 1
+    edges: Indices  # segment s owns the points edges[s] to edges[s + 1] - 1
+    duals: Array  # at the knot that starts it, which is row edges[s] - 1; 0 at both ends
     jumps: Array  # that knot's jump, as far as the ratio test has let it move
-    slots: Array  # which of `blocks` is its own; complemented while that is still to be computed
-    blocks: Array  # k (k + 1) each: the squared error of a segment's own points
-    factors: Array  # k (k + 1) each: that, with the least cost of all the segments to its right
-    pulls: Array  # k each: the linear term that goes with its factor
+    slots: Indices  # which of `blocks` is its own, so that blocks stay put as knots come and go
+    stale: np.ndarray  # whether its points have changed since that block was written
+    blocks: Array  # a block each: the squared error of a segment's own points
+    factors: Array  # a block each: that, with the least cost of all the segments to its right
+    linear: Array  # k each: the linear term that goes with its factor
     coefs: Array  # k each: its Newton coefficients
     ratios: Array  # the share of the way to the new fit at which its jump crosses zero
-    steps: Array  # the least of those within reach
+    steps: Array  # the share of the way that it may go: the least ratio in its window, or 1
 
 
-@compiled_in
+class Points(NamedTuple):
+    """The data, as the helpers take it."""
+
+    y: Pointer
+    t: Pointer
+    w: Pointer
+    plain: bool  # if so, `t` and `w` must not be read
+    unroll: tuple[int, ...]
+
+
+@compiler_builtin
 def _scratch(_context: Any) -> Any:
     """Room for one block on the stack, which the compiler turns into registers."""
 
     def generate(context: Any, builder: Any, *_: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(types.float64), size=20)
+        number = context.get_value_type(types.float64)
+        return cgutils.alloca_once(builder, number, size=SCRATCH_SIZE)
 
     return types.CPointer(types.float64)(), generate
 
 
-@compiled_in
+@compiler_builtin
 def _pointer(_context: Any, array: Any) -> Any:
     """An array's data, to index without reference counts or tests for a negative index."""
 
@@ -80,323 +113,484 @@ def _pointer(_context: Any, array: Any) -> Any:
 
 
 @inlined
-def _data(problem: Problem) -> Any:
-    """Pointers to y, t and w; whether the times and weights are plain; and the order."""
-    y, t, w = _pointer(problem.y), _pointer(problem.t), _pointer(problem.w)
-    return y, t, w, not len(problem.t), problem.order
+def _points(data: KernelInput, plain: bool) -> Points:
+    return Points(_pointer(data.y), _pointer(data.t), _pointer(data.w), plain, data.unroll)
 
 
 @inlined
-def _solved(chain: Chain) -> Any:
-    """Pointers to the factors, their linear terms, and the coefficients."""
-    return _pointer(chain.factors), _pointer(chain.pulls), _pointer(chain.coefs)
+def _elapsed(points: Points, first: int, last: int) -> float:
+    """The time from one point to another."""
+    return float(last - first) if points.plain else points.t[last] - points.t[first]
 
 
-@inlined
-def _span(t: Pointer, plain: bool, last: int, first: int) -> float:
-    return float(last - first) if plain else t[last] - t[first]
+# Fitting a set of knots.
 
 
-@inlined
-def _absorb(block: Pointer, row: Pointer, weight: float, k: int) -> None:
-    """Add a weighted row to a block, by Givens rotations without square roots."""
-    for step in range(k):
-        i = k - 1 - step
-        at, lead = i * (k + 1), row[i]
-        pivot = block[at + i] + weight * lead * lead
-        if pivot > 0.0:
-            inverse = 1.0 / pivot
-            kept, taken = block[at + i] * inverse, weight * lead * inverse
-            weight *= kept
-            block[at + i] = pivot
-            for j in range(k + 1):
-                if j < i or j == k:
-                    entry = row[j]
-                    row[j] = entry - lead * block[at + j]
-                    block[at + j] = kept * block[at + j] + taken * entry
+@jit
+def fit(data: KernelInput, chain: Chain, n_segments: int, window: int) -> tuple[int, bool]:
+    """Fit the segments, dropping knots until every jump has the sign of its dual.
+
+    With a `window` of 0 none is dropped. Returns the number of segments left, and whether the work
+    is done: a long job is broken off, for Python to see any Ctrl-C.
+    """
+    k = len(data.unroll)
+    points = _points(data, len(data.t) == 0)
+    edges = _pointer(chain.edges)
+    slots = _pointer(chain.slots)
+    stale = _pointer(chain.stale)
+    blocks = _pointer(chain.blocks)
+
+    work = 0
+    while True:
+        for s in range(n_segments):
+            if stale[s]:
+                _summarise(points, edges[s], edges[s + 1], blocks, slots[s] * k * (k + 1))
+                stale[s] = False
+
+        _eliminate(points, chain, n_segments)
+        _substitute(points, chain, n_segments)
+        n_kept = _ratio_test(chain, n_segments, window, k)
+
+        done = n_kept == n_segments
+        work += WORK_PER_SEGMENT * n_segments
+        if done or work > WORK_PER_CALL:
+            return n_kept, done
+        n_segments = n_kept
 
 
 @summing
-def _summarise(data: Any, first: int, stop: int, out: Pointer, at: int) -> None:
-    """Write the block of the points from `first` to `stop` at out[at]."""
-    y, t, w, plain, order = data
-    k = len(order)
-    block, row = _scratch(), _scratch()
-    for i in range(k * (k + 1)):
-        block[i] = 0.0
-    sound = stop - first > k
-    if sound:  # sum the normal equations, and factor them
-        for p in range(first, stop):
-            row[0], row[k] = 1.0, y[p]
-            for i in range(k - 1):
-                row[i + 1] = row[i] * _span(t, plain, p, first + i)
-            weight = 1.0 if plain else w[p]
-            for i in range(k):
-                for j in range(k + 1):
-                    if j <= i or j == k:
-                        block[i * (k + 1) + j] += weight * row[i] * row[j]
-        for i in range(k):
-            row[i] = block[i * (k + 2)]
-        for step in range(k):
-            i = k - 1 - step
-            top = i * (k + 1)
-            sound &= block[top + i] > 1e-4 * row[i]
-            inverse = 1.0 / block[top + i]
-            block[top + k] *= inverse
-            for back in range(k):
-                j = k - 1 - back
-                if j < i:
-                    entry = block[top + j]
-                    block[j * (k + 1) + k] -= entry * block[top + k]
-                    for m in range(k):
-                        if m <= j:
-                            block[j * (k + 1) + m] -= entry * inverse * block[top + m]
-                    block[top + j] = entry * inverse
-    if not sound:  # too few points, or times or weights too lopsided, for the normal equations
-        for i in range(k * (k + 1)):
+def _summarise(points: Points, first: int, stop: int, blocks: Pointer, at: int) -> None:
+    """Write the block of the points from `first` up to `stop`, starting at blocks[at]."""
+    k = len(points.unroll)
+    width = k + 1
+    block = _scratch()
+    equation = _scratch()  # of one point: the k Newton polynomials there, and then y
+
+    # The fast way: sum the normal equations, and factor them.
+    accurate = False
+    if stop - first > k:
+        for i in range(k * width):
             block[i] = 0.0
         for p in range(first, stop):
-            row[0], row[k] = 1.0, y[p]
-            for i in range(k - 1):
-                row[i + 1] = row[i] * _span(t, plain, p, first + i)
-            _absorb(block, row, 1.0 if plain else w[p], k)
-    for i in range(k * (k + 1)):
-        out[at + i] = block[i]
+            weight = _load_equation(points, first, p, equation)
+            for i in range(k):
+                for j in range(width):
+                    if j <= i or j == k:
+                        block[i * width + j] += weight * equation[i] * equation[j]
+        accurate = _factor(block, k)
+
+    # The safe way, if the points are too few or their times or weights too lopsided.
+    if not accurate:
+        for i in range(k * width):
+            block[i] = 0.0
+        for p in range(first, stop):
+            weight = _load_equation(points, first, p, equation)
+            _rotate_in(block, equation, weight, k)
+
+    for i in range(k * width):
+        blocks[at + i] = block[i]
 
 
 @inlined
-def _transfer(shift: Pointer, t: Pointer, plain: bool, first: int, stop: int, k: int) -> None:
-    """The k - 1 rows that take Newton coefficients at `first` to those at `stop` (Leibniz)."""
+def _load_equation(points: Points, first: int, p: int, equation: Pointer) -> float:
+    """Write the equation of point p in the segment that starts at `first`. Returns its weight."""
+    k = len(points.unroll)
+    equation[0] = 1.0
+    for i in range(k - 1):
+        equation[i + 1] = equation[i] * _elapsed(points, first + i, p)
+    equation[k] = points.y[p]
+    return 1.0 if points.plain else points.w[p]
+
+
+@inlined
+def _factor(block: Pointer, k: int) -> bool:
+    """Turn normal equations into a block, from the last row up. Returns whether digits are left."""
+    width = k + 1
+    diagonal = _scratch()
+    for i in range(k):
+        diagonal[i] = block[i * width + i]
+
+    accurate = True
+    for i in range(k - 1, -1, -1):
+        row = i * width
+        accurate &= block[row + i] > LEAST_PIVOT * diagonal[i]
+        inverse = 1.0 / block[row + i]
+        block[row + k] *= inverse
+
+        for j in range(k - 1, -1, -1):
+            if j < i:
+                entry = block[row + j]
+                block[j * width + k] -= entry * block[row + k]
+                for m in range(k):
+                    if m <= j:
+                        block[j * width + m] -= entry * inverse * block[row + m]
+                block[row + j] = entry * inverse
+    return accurate
+
+
+@inlined
+def _rotate_in(block: Pointer, equation: Pointer, weight: float, k: int) -> None:
+    """Add a weighted equation to a block, by Givens rotations without square roots."""
+    for i in range(k - 1, -1, -1):
+        row = i * (k + 1)
+        lead = equation[i]
+        pivot = block[row + i] + weight * lead * lead
+        if pivot > 0.0:
+            inverse = 1.0 / pivot
+            keep = block[row + i] * inverse
+            take = weight * lead * inverse
+            block[row + i] = pivot
+            weight *= keep
+
+            for j in range(k + 1):
+                if j < i or j == k:
+                    entry = equation[j]
+                    equation[j] = entry - lead * block[row + j]
+                    block[row + j] = keep * block[row + j] + take * entry
+
+
+@inlined
+def _transfer(points: Points, first: int, stop: int, T: Pointer) -> None:
+    """Write the (k − 1) × k matrix that takes coefficients at `first` to the lower ones at `stop`.
+
+    Entry (i, j) is a divided difference of the j-th Newton polynomial, by Leibniz's rule.
+    """
+    k = len(points.unroll)
     for i in range(k - 1):
         for j in range(k):
             entry = 1.0 if j == i else 0.0
             if j > i:
-                entry = _span(t, plain, stop + i, first + j - 1) * shift[i * k + j - 1]
+                entry = _elapsed(points, first + j - 1, stop + i) * T[i * k + j - 1]
                 if i > 0:
-                    entry += shift[(i - 1) * k + j - 1]
-            shift[i * k + j] = entry
+                    entry += T[(i - 1) * k + j - 1]
+            T[i * k + j] = entry
 
 
 @inlined
-def _eliminate(data: Any, chain: Chain, count: int) -> None:
-    """From right to left, reduce all that follows each knot to a block and a linear term."""
-    _, t, _, plain, order = data
-    edges, bounds, slots = _pointer(chain.edges), _pointer(chain.bounds), _pointer(chain.slots)
-    blocks, (factors, pulls, _) = _pointer(chain.blocks), _solved(chain)
-    k = len(order)
-    size = k * (k + 1)
-    block, after, shift, row, pull = _scratch(), _scratch(), _scratch(), _scratch(), _scratch()
-    for s in range(count - 1, -1, -1):
+def _eliminate(points: Points, chain: Chain, n_segments: int) -> None:
+    """From right to left, reduce all that follows each knot to a factor and a linear term."""
+    k = len(points.unroll)
+    width = k + 1
+    size = k * width
+    top = k - 1
+    top_row = top * width
+
+    edges = _pointer(chain.edges)
+    duals = _pointer(chain.duals)
+    slots = _pointer(chain.slots)
+    blocks = _pointer(chain.blocks)
+    factors = _pointer(chain.factors)
+    linear_terms = _pointer(chain.linear)
+
+    block = _scratch()
+    following = _scratch()  # the factor of the segment to the right
+    linear = _scratch()
+    T = _scratch()
+    for i in range(k):
+        linear[i] = 0.0
+
+    for s in range(n_segments - 1, -1, -1):
         for i in range(size):
             block[i] = blocks[slots[s] * size + i]
-        if s == count - 1:
-            for i in range(k):
-                pull[i] = 0.0
-        else:
-            _transfer(shift, t, plain, edges[s], edges[s + 1], k)
-            for step in range(k - 1):  # the next factor's rows, in this segment's coefficients
-                i = k - 2 - step
-                for j in range(k):
-                    row[j] = shift[i * k + j]
-                    for m in range(k - 1):
-                        if m < i and m <= j:
-                            row[j] += after[i * (k + 1) + m] * shift[m * k + j]
-                row[k] = after[i * (k + 1) + k]
-                _absorb(block, row, after[i * (k + 2)], k)
-            pull[k - 1] = 0.0
-            for step in range(k):
-                j = k - 1 - step
-                for m in range(k - 1):
-                    if m < j:
-                        pull[j] += pull[m] * shift[m * k + j]
-        pull[k - 1] += bounds[s] - bounds[s + 1]
+
+        if s < n_segments - 1:
+            _transfer(points, edges[s], edges[s + 1], T)
+            _add_following_cost(block, linear, following, T, k)
+
+        # The penalties on the two knots of this segment are linear in its top coefficient.
+        linear[top] += duals[s] - duals[s + 1]
+
         # Minimise over the top coefficient, which the knot has freed.
-        block[size - 1] -= pull[k - 1] / block[size - 2]
+        block[top_row + k] -= linear[top] / block[top_row + top]
         for i in range(k - 1):
-            pull[i] -= pull[k - 1] * block[size - k - 1 + i]
-            pulls[s * k + i] = pull[i]
+            linear[i] -= linear[top] * block[top_row + i]
+            linear_terms[s * k + i] = linear[i]
+
         for i in range(size):
-            after[i] = factors[s * size + i] = block[i]
+            factors[s * size + i] = block[i]
+            following[i] = block[i]
 
 
 @inlined
-def _substitute(data: Any, chain: Chain, count: int) -> None:
-    """From left to right, find each segment's coefficients."""
-    _, t, _, plain, order = data
-    edges, (factors, pulls, coefs) = _pointer(chain.edges), _solved(chain)
-    k = len(order)
-    size = k * (k + 1)
-    c, shift = _scratch(), _scratch()
-    for i in range(k - 1):  # nothing hands the first segment its lower coefficients: solve for them
-        c[i] = pulls[i]
+def _add_following_cost(
+    block: Pointer, linear: Pointer, following: Pointer, T: Pointer, k: int
+) -> None:
+    """Restate the next segment's least cost in this one's coefficients, and add it to `block`."""
+    equation = _scratch()
     for i in range(k - 2, -1, -1):
-        for j in range(i):
-            c[j] -= c[i] * factors[i * (k + 1) + j]
-    for i in range(k - 1):
-        c[i] = factors[i * (k + 1) + k] - c[i] / factors[i * (k + 2)]
-        for j in range(i):
-            c[i] -= factors[i * (k + 1) + j] * c[j]
-    for s in range(count):
-        c[k - 1] = factors[(s + 1) * size - 1]
+        row = i * (k + 1)
+        for j in range(k):
+            equation[j] = T[i * k + j]
+            for m in range(k - 1):
+                if m < i and m <= j:
+                    equation[j] += following[row + m] * T[m * k + j]
+        equation[k] = following[row + k]
+        _rotate_in(block, equation, following[row + i], k)
+
+    # The linear term becomes Tᵀ times itself.
+    linear[k - 1] = 0.0
+    for j in range(k - 1, -1, -1):
+        for m in range(k - 1):
+            if m < j:
+                linear[j] += linear[m] * T[m * k + j]
+
+
+@inlined
+def _substitute(points: Points, chain: Chain, n_segments: int) -> None:
+    """From left to right, find each segment's coefficients."""
+    k = len(points.unroll)
+    width = k + 1
+    top = k - 1
+
+    edges = _pointer(chain.edges)
+    factors = _pointer(chain.factors)
+    coefs = _pointer(chain.coefs)
+
+    c = _scratch()
+    T = _scratch()
+    _solve_first_segment(factors, _pointer(chain.linear), c, k)
+
+    for s in range(n_segments):
+        top_row = (s * k + top) * width
+        c[top] = factors[top_row + k]
         for j in range(k - 1):
-            c[k - 1] -= factors[(s + 1) * size - k - 1 + j] * c[j]
+            c[top] -= factors[top_row + j] * c[j]
         for i in range(k):
             coefs[s * k + i] = c[i]
-        if s < count - 1:
-            _transfer(shift, t, plain, edges[s], edges[s + 1], k)
+
+        # Hand the lower coefficients on.
+        if s < n_segments - 1:
+            _transfer(points, edges[s], edges[s + 1], T)
             for i in range(k - 1):
                 for j in range(k):
                     if j > i:
-                        c[i] += shift[i * k + j] * c[j]
-
-
-@jit
-def fit(problem: Problem, chain: Chain, count: int, reach: int) -> tuple[int, bool]:
-    """Fit `count` segments, dropping knots until every jump has its bound's sign.
-
-    A knot is dropped when its jump is the first, within `reach` knots, to cross zero on the way
-    from its last value. With `reach` 0 none is. Returns the number of segments left, and whether
-    the work is done: a long job is broken off, for Python to see any Ctrl-C.
-    """
-    k = len(problem.order)
-    size = k * (k + 1)
-    data = _data(problem)
-    edges, bounds, slots = _pointer(chain.edges), _pointer(chain.bounds), _pointer(chain.slots)
-    jumps, ratios, steps = _pointer(chain.jumps), _pointer(chain.ratios), _pointer(chain.steps)
-    blocks, coefs = _pointer(chain.blocks), _pointer(chain.coefs)
-    spent = 0
-    while True:
-        for s in range(count):
-            if slots[s] < 0:
-                slots[s] = ~slots[s]
-                _summarise(data, edges[s], edges[s + 1], blocks, slots[s] * size)
-            steps[s] = 1.0
-        _eliminate(data, chain, count)
-        _substitute(data, chain, count)
-        first = 2.0  # as a ratio, 2 stands for "never"
-        for s in range(1, count):
-            jump = coefs[s * k + k - 1] - coefs[s * k - 1]
-            ratios[s] = 2.0
-            if reach and jump * bounds[s] <= 0.0:
-                ratio = jumps[s] / (jumps[s] - jump) if jumps[s] * bounds[s] > 0.0 else 0.0
-                ratios[s], first = ratio, min(first, ratio)
-                if reach < count:
-                    for near in range(max(s - reach, 1), min(s + reach + 1, count)):
-                        steps[near] = min(steps[near], ratio)
-        kept = 1
-        for s in range(1, count):
-            step = steps[s] if reach < count else min(first, 1.0)
-            if ratios[s] <= step:  # drop the knot: the segment before grows, and needs a new block
-                if slots[kept - 1] >= 0:
-                    slots[kept - 1] = ~slots[kept - 1]
-            else:
-                jump = coefs[s * k + k - 1] - coefs[s * k - 1]
-                jumps[kept] = (1.0 - step) * jumps[s] + step * jump
-                edges[kept], bounds[kept], slots[kept] = edges[s], bounds[s], slots[s]
-                kept += 1
-        edges[kept], bounds[kept] = edges[count], 0.0
-        spent += count
-        if kept == count or spent > 2**20:
-            return kept, kept == count
-        count = kept
+                        c[i] += T[i * k + j] * c[j]
 
 
 @inlined
-def _costate(mu: Pointer, c: Pointer, work: Any, bound: float, s: int, count: int, k: int) -> float:
-    """Load segment s's coefficients, and the residual's moments over all points to its right.
+def _solve_first_segment(factor: Pointer, linear: Pointer, c: Pointer, k: int) -> None:
+    """Nothing hands the first segment its lower coefficients, so minimise its cost over them."""
+    width = k + 1
 
-    Returns how much an error of 1 in the fitted values can move the segment's dual.
-    """
-    factors, pulls, coefs = work
-    size = k * (k + 1)
-    mass = 0.0
-    for i in range(k):
-        c[i], mu[i] = coefs[s * k + i], 0.0
-        lead = factors[s * size + i * (k + 1)] if i else 1.0
-        mass += factors[s * size + i * (k + 2)] * lead * lead
-    if s < count - 1:
-        mu[k - 1] = bound
-        for i in range(k - 1):
-            at = (s + 1) * size + i * (k + 1)
-            miss = factors[at + k] - coefs[(s + 1) * k + i]
-            for j in range(k - 1):
-                if j < i:
-                    miss -= factors[at + j] * coefs[(s + 1) * k + j]
-            miss *= factors[at + i]
-            mu[i] = miss - pulls[(s + 1) * k + i]
-            for j in range(k - 1):
-                if j < i:
-                    mu[j] += miss * factors[at + j]
-    return np.sqrt(mass) * np.sqrt(factors[(s + 1) * size - 2])
+    # Solve Uᵀv = the linear term, and then Uc = z − v / d.
+    for i in range(k - 1):
+        c[i] = linear[i]
+    for i in range(k - 2, -1, -1):
+        for j in range(i):
+            c[j] -= c[i] * factor[i * width + j]
+
+    for i in range(k - 1):
+        row = i * width
+        c[i] = factor[row + k] - c[i] / factor[row + i]
+        for j in range(i):
+            c[i] -= factor[row + j] * c[j]
 
 
 @inlined
-def _advance(data: Any, mu: Pointer, c: Pointer, first: int, p: int, last: int) -> float:
-    """Take point p into the moments, whose top one is then row p - 1's dual. Returns the fit."""
-    y, t, w, plain, order = data
-    k = len(order)
-    x = c[k - 1]
-    for step in range(k - 1):
-        i = k - 2 - step
-        x = c[i] + x * _span(t, plain, p, first + i)
-        mu[i + 1] += mu[i] * (i + 1.0 if plain else t[min(p + i + 1, last)] - t[p])
-    mu[0] += y[p] - x if plain else w[p] * (y[p] - x)
-    return x
+def _ratio_test(chain: Chain, n_segments: int, window: int, k: int) -> int:
+    """Move the jumps towards the new fit, and drop knots. Returns the number of segments left.
+
+    A knot is dropped if its jump crosses zero on the way, and no other within `window` knots of it
+    crosses sooner. The jumps in that window stop there too.
+    """
+    edges = _pointer(chain.edges)
+    duals = _pointer(chain.duals)
+    jumps = _pointer(chain.jumps)
+    slots = _pointer(chain.slots)
+    stale = _pointer(chain.stale)
+    coefs = _pointer(chain.coefs)
+    ratios = _pointer(chain.ratios)
+    steps = _pointer(chain.steps)
+    top = k - 1
+    is_local = window < n_segments
+
+    # Find how far each jump may go.
+    global_step = 1.0
+    for s in range(n_segments):
+        steps[s] = 1.0
+    for s in range(1, n_segments):
+        fitted = coefs[s * k + top] - coefs[(s - 1) * k + top]
+        ratios[s] = NEVER
+        if window and fitted * duals[s] <= 0.0:
+            had_right_sign = jumps[s] * duals[s] > 0.0
+            ratio = jumps[s] / (jumps[s] - fitted) if had_right_sign else 0.0
+            ratios[s] = ratio
+            global_step = min(global_step, ratio)
+            if is_local:
+                for near in range(max(s - window, 1), min(s + window + 1, n_segments)):
+                    steps[near] = min(steps[near], ratio)
+
+    # Take those steps, and close up the chain.
+    n_kept = 1
+    for s in range(1, n_segments):
+        step = steps[s] if is_local else global_step
+        if ratios[s] <= step:
+            stale[n_kept - 1] = True  # the segment before takes over this one's points
+        else:
+            fitted = coefs[s * k + top] - coefs[(s - 1) * k + top]
+            jumps[n_kept] = (1.0 - step) * jumps[s] + step * fitted
+            edges[n_kept] = edges[s]
+            duals[n_kept] = duals[s]
+            slots[n_kept] = slots[s]
+            stale[n_kept] = False
+            n_kept += 1
+
+    edges[n_kept] = edges[n_segments]
+    duals[n_kept] = 0.0
+    return n_kept
+
+
+# Summing the dual.
 
 
 @jit
-def scan(problem: Problem, chain: Chain, count: int, found: Array, signed: Array) -> int:
-    """Find the worst row in each run of duals beyond their bound, from right to left.
+def find_violations(
+    data: KernelInput, chain: Chain, n_segments: int, new_edges: Indices, new_duals: Array
+) -> int:
+    """Find the worst row in each run of duals that are beyond their bound on one side.
 
-    Writes row + 1 to `found` and the bound to `signed`, while there is room, and returns how many.
+    From right to left and while there is room, writes row + 1 to `new_edges` and the signed bound
+    to `new_duals`. Returns how many it wrote.
     """
-    k, last, lam = len(problem.order), len(problem.y) - 1, problem.lam
-    (y, t, w, plain, _), caps = _data(problem), _pointer(problem.caps)
-    edges, bounds, solved = _pointer(chain.edges), _pointer(chain.bounds), _solved(chain)
-    mu, c = _scratch(), _scratch()
-    total = 0
-    for s in range(count - 1, -1, -1):
-        first, p = edges[s], edges[s + 1] - 1
-        if p == first:
+    k = len(data.unroll)
+    last = len(data.y) - 1
+    limit = data.lam * (1.0 + SLACK)
+    edges = _pointer(chain.edges)
+    penalty_factors = _pointer(data.penalty_factors)
+
+    # Most of the solver's time is spent here, so each kind of problem gets a loop of its own.
+    plain = len(data.t) == 0
+    plain_points = _points(data, True)
+    general_points = _points(data, False)
+
+    moments = _scratch()
+    c = _scratch()
+    n_new = 0
+    for s in range(n_segments - 1, -1, -1):
+        first = edges[s]
+        p = edges[s + 1] - 1
+        if p == first:  # no row lies between its knots
             continue
-        floor = problem.noise * _costate(mu, c, solved, bounds[s + 1], s, count, k)
-        limit = lam * (1.0 + SLACK)
-        worst, side, where = 0.0, 0.0, 0
+        _enter_segment(chain, s, n_segments, moments, c, k)
+        rounding = data.rounding * _dual_sensitivity(_pointer(chain.factors), s, k)
+
+        side = 0.0  # the sign of the present run, or 0 before the first
+        worst = 0.0
+        worst_edge = 0
         while p > first:
             if plain:
-                _advance((y, t, w, True, problem.order), mu, c, first, p, last)
-                excess = abs(mu[k - 1]) - (limit + floor)
+                _take_point(plain_points, moments, c, first, p, last)
+                excess = abs(moments[k - 1]) - (limit + rounding)
             else:
-                _advance((y, t, w, False, problem.order), mu, c, first, p, last)
-                excess = abs(mu[k - 1]) - (limit * caps[p - 1] + floor)
+                _take_point(general_points, moments, c, first, p, last)
+                excess = abs(moments[k - 1]) - (limit * penalty_factors[p - 1] + rounding)
+
             if excess > 0.0:
-                if mu[k - 1] * side <= 0.0:
-                    if where and total < len(found):
-                        found[total], signed[total] = where, side
-                        total += 1
-                    worst, side = 0.0, np.copysign(1.0, mu[k - 1])
+                if moments[k - 1] * side <= 0.0:  # a new run, so the last is complete
+                    if worst_edge and n_new < len(new_edges):
+                        new_edges[n_new] = worst_edge
+                        new_duals[n_new] = side
+                        n_new += 1
+                    side = np.copysign(1.0, moments[k - 1])
+                    worst = 0.0
                 if excess > worst:
-                    worst, where = excess, p
+                    worst = excess
+                    worst_edge = p
             p -= 1
-        if where and total < len(found):
-            found[total], signed[total] = where, side
-            total += 1
-    for i in range(total):
-        signed[i] *= lam if plain else lam * caps[found[i] - 1]
-    return total
+
+        if worst_edge and n_new < len(new_edges):
+            new_edges[n_new] = worst_edge
+            new_duals[n_new] = side
+            n_new += 1
+
+    for i in range(n_new):
+        new_duals[i] *= data.lam if plain else data.lam * penalty_factors[new_edges[i] - 1]
+    return n_new
 
 
 @jit
-def evaluate(problem: Problem, chain: Chain, count: int, x: Array, nu: Array) -> None:
+def evaluate(data: KernelInput, chain: Chain, n_segments: int, x: Array, nu: Array) -> None:
     """Write the fit to `x`, and row j's dual to nu[j + 1], as summed across its segment."""
-    k, last = len(problem.order), len(problem.y) - 1
-    data = _data(problem)
-    edges, bounds, solved = _pointer(chain.edges), _pointer(chain.bounds), _solved(chain)
-    fitted, dual = _pointer(x), _pointer(nu)
-    mu, c = _scratch(), _scratch()
-    for s in range(count - 1, -1, -1):
-        _costate(mu, c, solved, bounds[s + 1], s, count, k)
+    k = len(data.unroll)
+    last = len(data.y) - 1
+    points = _points(data, len(data.t) == 0)
+    edges = _pointer(chain.edges)
+    fitted = _pointer(x)
+    dual = _pointer(nu)
+
+    moments = _scratch()
+    c = _scratch()
+    for s in range(n_segments - 1, -1, -1):
+        _enter_segment(chain, s, n_segments, moments, c, k)
         first = edges[s]
         for p in range(edges[s + 1] - 1, first - 1, -1):
-            fitted[p] = _advance(data, mu, c, first, p, last)
-            dual[p] = mu[k - 1]
+            fitted[p] = _take_point(points, moments, c, first, p, last)
+            dual[p] = moments[k - 1]
+
+
+@inlined
+def _enter_segment(
+    chain: Chain, s: int, n_segments: int, moments: Pointer, c: Pointer, k: int
+) -> None:
+    """Load segment s's coefficients, and the residual's moments over all the points to its right.
+
+    The top moment is the dual at the next knot. The others are minus the gradient of the next
+    segment's least cost. So no sum crosses a knot, and no rounding error does.
+    """
+    factors = _pointer(chain.factors)
+    linear = _pointer(chain.linear)
+    coefs = _pointer(chain.coefs)
+
+    for i in range(k):
+        c[i] = coefs[s * k + i]
+        moments[i] = 0.0
+
+    if s < n_segments - 1:
+        following = (s + 1) * k
+        moments[k - 1] = _pointer(chain.duals)[s + 1]
+        for i in range(k - 1):
+            row = (following + i) * (k + 1)
+            misfit = factors[row + k] - coefs[following + i]
+            for j in range(k - 1):
+                if j < i:
+                    misfit -= factors[row + j] * coefs[following + j]
+            misfit *= factors[row + i]
+
+            moments[i] = misfit - linear[following + i]
+            for j in range(k - 1):
+                if j < i:
+                    moments[j] += misfit * factors[row + j]
+
+
+@inlined
+def _dual_sensitivity(factors: Pointer, s: int, k: int) -> float:
+    """How far an error of 1 in the fitted values can move a dual in segment s.
+
+    By Cauchy–Schwarz, that is the root of its cost's curvature in the level, times that in the top
+    coefficient.
+    """
+    level_curvature = 0.0
+    for i in range(k):
+        row = (s * k + i) * (k + 1)
+        u = factors[row] if i else 1.0
+        level_curvature += factors[row + i] * u * u
+
+    top_row = (s * k + k - 1) * (k + 1)
+    return np.sqrt(level_curvature) * np.sqrt(factors[top_row + k - 1])
+
+
+@inlined
+def _take_point(
+    points: Points, moments: Pointer, c: Pointer, first: int, p: int, last: int
+) -> float:
+    """Take point p into the moments, whose top one is then row p − 1's dual. Returns the fit."""
+    k = len(points.unroll)
+    x = c[k - 1]
+    for i in range(k - 2, -1, -1):
+        x = c[i] + x * _elapsed(points, first + i, p)  # Horner's rule
+        step = i + 1.0 if points.plain else points.t[min(p + i + 1, last)] - points.t[p]
+        moments[i + 1] += moments[i] * step
+
+    residual = points.y[p] - x
+    moments[0] += residual if points.plain else points.w[p] * residual
+    return x

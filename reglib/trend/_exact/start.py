@@ -1,103 +1,186 @@
-"""Knots to start from. They only save time: the active-set method ends at the same optimum."""
+"""Knots to start from. They only save time: the active-set method ends at the same optimum.
+
+Where knots are dense, its rounds would add a few at a time, but the dual is well conditioned and
+projected gradient finds nearly all of them. Where a series is long, each round would pass over all
+of it to mend a few places, so overlapping pieces that fit in the cache are solved first.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from reglib._core.checks import Array, Indices
 from reglib._core.jit import jit_reordered
 from reglib.trend._difference import alternating, difference, transposed
-from reglib.trend._exact.active_set import PATIENCE, Knots
-from reglib.trend._exact.kernels import Problem
+from reglib.trend._exact.active_set import PATIENCE, ActiveSet
+from reglib.trend._exact.kernels import KernelInput
 
-#: The points in each window of a long series, and those added on either side.
-WINDOW, OVERLAP = 2**16, 2**11
-#: The same for the rows that projected gradient works on at a time.
-TILE, MARGIN = 2**10, 48
-NONE = np.empty(0, np.intp), np.empty(0)
+#: The points in each piece of a long series, and those added on either side.
+PIECE = 2**16
+OVERLAP = 2**11
+#: Solving the pieces first pays from this many on. Each gets at most this many rounds.
+FEWEST_PIECES = 4
+ROUNDS_PER_PIECE = 2 * PATIENCE
+#: With fewer knots than this in an overlap's length, they depend on data beyond their piece.
+KNOTS_PER_OVERLAP = 4
 
-
-def guess(problem: Problem) -> tuple[Indices, Array]:
-    """Rows and jumps from overlapping windows, each taken alone.
-
-    A window stays in the cache, and its rounds do not wait for the slowest part of the series.
-    """
-    n, found = len(problem.y), [NONE]
-    for first in range(0, n, WINDOW):
-        span = slice(max(first - OVERLAP, 0), first + WINDOW + OVERLAP)
-        y, t, w, caps = (array[span] for array in problem[:4])
-        window = problem._replace(y=y, t=t, w=w, caps=caps)
-        rows, jumps = _by_gradient(window)
-        if not rows.size and n > 4 * WINDOW:
-            knots = Knots(window, *NONE, np.empty(0))
-            knots.settle(2 * PATIENCE)
-            rows, jumps = knots.jumps()
-        if first == 0 and rows.size < 4 * y.size / OVERLAP:  # too far apart to be a local matter
-            break
-        own = slice(*np.searchsorted(rows + span.start, [first, first + WINDOW]))
-        found.append((rows[own] + span.start, jumps[own]))
-    return np.concatenate([rows for rows, _ in found]), np.concatenate([size for _, size in found])
+#: Projected gradient works on this many rows at a time, with this many added on either side.
+TILE = 2**10
+MARGIN = 48
+#: It needs this many rows to pay, and judges a typical row from a sample of this many.
+FEWEST_ROWS = 200
+SAMPLE_SIZE = 199
+#: Knots are dense if a typical row's dual reaches λ within this number to the power k of steps.
+DENSE = 3
+#: It takes this many steps, and this many more for each that a typical dual needs to reach λ.
+BASE_STEPS = 30
+STEPS_PER_CROSSING = 55
+#: Moves are clipped to this many times λ, to stay within single precision.
+LONGEST_MOVE = 1e9
+#: The momentum at step i is i / (i + this). Any delay of 3 or more keeps the accelerated rate.
+MOMENTUM_DELAY = 5
 
 
-def _by_gradient(problem: Problem) -> tuple[Indices, Array]:
+class Guess(NamedTuple):
+    """Knots and their jumps, on the kernels' scale."""
+
+    knots: Indices
+    jumps: Array
+
+
+NO_KNOTS = Guess(np.empty(0, np.intp), np.empty(0))
+
+
+def guess_knots(data: KernelInput) -> Guess:
+    """The knots of overlapping pieces, each taken alone. A short series is one piece."""
+    n = data.y.size
+    knots = []
+    jumps = []
+    for first in range(0, n, PIECE):
+        span = slice(max(first - OVERLAP, 0), first + PIECE + OVERLAP)
+        piece = _cut(data, span)
+
+        found = _by_gradient(piece)
+        if not found.knots.size and n > FEWEST_PIECES * PIECE:
+            found = _by_active_set(piece)
+        if first == 0 and found.knots.size < KNOTS_PER_OVERLAP * piece.y.size / OVERLAP:
+            return NO_KNOTS
+
+        # Those in the overlap belong to the neighbours.
+        rows = found.knots + span.start
+        own = slice(*np.searchsorted(rows, [first, first + PIECE]))
+        knots.append(rows[own])
+        jumps.append(found.jumps[own])
+    return Guess(np.concatenate(knots), np.concatenate(jumps))
+
+
+def _cut(data: KernelInput, span: slice) -> KernelInput:
+    return data._replace(
+        y=data.y[span], t=data.t[span], w=data.w[span], penalty_factors=data.penalty_factors[span]
+    )
+
+
+def _by_active_set(data: KernelInput) -> Guess:
+    active_set = ActiveSet(data, NO_KNOTS.knots, duals=np.empty(0), jumps=NO_KNOTS.jumps)
+    active_set.solve(ROUNDS_PER_PIECE)
+    return Guess(active_set.knots, active_set.jumps)
+
+
+def _by_gradient(data: KernelInput) -> Guess:
     """Dense knots, by accelerated projected gradient on the dual; none if they would be sparse.
 
-    With G = DW⁻¹Dᵀ a step adds (Dy − Gν) / Σ_j |G_ij| to ν. The steps needed are a multiple of
-    those that a typical row's Dy takes to carry its dual to the bound.
+    With G = DW⁻¹Dᵀ, a step adds (Dy − Gν) / Σ_j |G_ij| to ν_i, and then clips it to ±λ.
     """
-    k, scale = len(problem.order), math.factorial(len(problem.order) - 1)
-    y, t, lam = problem.y, problem.t if problem.t.size else None, problem.lam / scale
-    m, width = y.size - k, 2 * k + 1
-    if m < 200 or (problem.caps != 1).any():
-        return NONE
-    sizes = np.full(m, 4.0**k)
-    if t is not None:  # the entries of G alternate in sign
-        sizes = np.abs(_gram(problem, alternating(m)))
-    moves = difference(y, k, t) / sizes
-    typical = np.sort(np.abs(moves[:: m // 199])[:199])[99]
-    if typical * 3**k < lam:
-        return NONE
-    if t is None:
-        row = [(-1) ** (j + k) * math.comb(2 * k, j) / 4**k for j in range(width)]
-        bands = np.repeat(np.array(row, np.float32)[:, None], m, axis=1)
-    else:  # G times a comb gives one entry of every row
-        bands, at = np.empty((width, m), np.float32), np.arange(m) % width
-        for tooth in range(width):
-            bands[(tooth - at + k) % width, np.arange(m)] = (
-                _gram(problem, 1.0 * (at == tooth)) / sizes
-            )
-    pushes = (np.clip(moves, -1e9 * lam, 1e9 * lam) / lam).astype(np.float32)
-    beyond = _descend(pushes, bands, problem.order, 30 + int(55 * lam / typical))
-    rows = np.flatnonzero(beyond)
-    return rows, beyond[rows] * sizes[rows] * (lam / scale)
+    k = len(data.unroll)
+    n_rows = data.y.size - k
+    if n_rows < FEWEST_ROWS or (data.penalty_factors != 1).any():
+        return NO_KNOTS
+
+    factorial = math.factorial(k - 1)
+    lam = data.lam / factorial
+    if data.t.size:
+        row_sums = np.abs(_gram_times(data, alternating(n_rows)))  # G's entries alternate in sign
+        first_moves = difference(data.y, k, data.t) / row_sums
+    else:
+        row_sums = np.full(n_rows, 4.0**k)
+        first_moves = difference(data.y, k) / row_sums
+
+    sample = first_moves[:: n_rows // SAMPLE_SIZE][:SAMPLE_SIZE]
+    median_move = np.sort(np.abs(sample))[SAMPLE_SIZE // 2]
+    if median_move * DENSE**k < lam:
+        return NO_KNOTS
+
+    # In units of λ, and in single precision, which is enough for a guess and twice as fast.
+    moves = np.clip(first_moves, -LONGEST_MOVE * lam, LONGEST_MOVE * lam) / lam
+    n_steps = BASE_STEPS + int(STEPS_PER_CROSSING * lam / median_move)
+    overshoot = _descend(moves.astype(np.float32), _bands(data, row_sums), data.unroll, n_steps)
+
+    # At the optimum, what a step adds to a dual at its bound is its jump over its row sum.
+    knots = np.flatnonzero(overshoot)
+    return Guess(knots, overshoot[knots] * row_sums[knots] * (lam / factorial))
 
 
-def _gram(problem: Problem, nu: Array) -> Array:
-    k = len(problem.order)
-    return difference(transposed(nu, k, problem.t) / problem.w, k, problem.t)
+def _gram_times(data: KernelInput, nu: Array) -> Array:
+    """Gν."""
+    k = len(data.unroll)
+    return difference(transposed(nu, k, data.t) / data.w, k, data.t)
+
+
+def _bands(data: KernelInput, row_sums: Array) -> np.ndarray:
+    """G, with each row divided by its sum. Entry (j, i) is from row i and column i + j − k."""
+    k = len(data.unroll)
+    n_bands = 2 * k + 1
+    bands = np.empty((n_bands, row_sums.size), np.float32)
+
+    if not data.t.size:  # every row holds the same binomial coefficients
+        for j in range(n_bands):
+            bands[j] = (-1) ** (j + k) * math.comb(2 * k, j) / 4**k
+        return bands
+
+    # A comb with a tooth at every `n_bands`-th column meets each row of G once.
+    rows = np.arange(row_sums.size)
+    phase = rows % n_bands
+    for tooth in range(n_bands):
+        comb = (phase == tooth).astype(float)
+        band_met = (tooth - phase + k) % n_bands
+        bands[band_met, rows] = _gram_times(data, comb) / row_sums
+    return bands
+
+
+def _descend(moves: np.ndarray, bands: np.ndarray, unroll: tuple, n_steps: int) -> np.ndarray:
+    """How far past ±1 the last step takes each ν / λ. A tile takes all its steps in the cache."""
+    overshoot = np.empty(moves.size, np.float32)
+    for first in range(0, moves.size, TILE):
+        span = slice(max(first - MARGIN, 0), first + TILE + MARGIN)
+        found = _descend_tile(moves[span], bands[:, span].copy(), unroll, n_steps)
+        overshoot[first : first + TILE] = found[first - span.start :][:TILE]
+    return overshoot
 
 
 @jit_reordered
-def _descend(
-    pushes: np.ndarray, bands: np.ndarray, order: tuple[int, ...], steps: int
-) -> np.ndarray:
-    """How far past ±1 the last of `steps` steps takes each ν / λ. Single precision is enough."""
-    k, m, one = len(order), len(pushes), np.float32(1)
-    beyond = np.empty(m, np.float32)
-    for first in range(0, m, TILE):
-        low, high = max(first - MARGIN, 0), min(first + TILE + MARGIN, m)
-        push, band, size = pushes[low:high], bands[:, low:high].copy(), high - low
-        nu, over = np.zeros(size, np.float32), np.zeros(size, np.float32)
-        ahead, after = np.zeros(size + 2 * k, np.float32), np.zeros(size + 2 * k, np.float32)
-        for step in range(steps):
-            momentum = np.float32(step / (step + 5))
-            for i in range(size):
-                moved = ahead[i + k] + push[i]
-                for j in range(2 * k + 1):
-                    moved -= band[j, i] * ahead[i + j]
-                inside = min(max(moved, -one), one)
-                after[i + k] = inside + momentum * (inside - nu[i])
-                nu[i], over[i] = inside, moved - inside
-            ahead, after = after, ahead
-        beyond[first : first + TILE] = over[first - low :][:TILE]
-    return beyond
+def _descend_tile(moves: np.ndarray, bands: np.ndarray, unroll: tuple, n_steps: int) -> np.ndarray:
+    """`_descend` on one tile, from ν = 0."""
+    k = len(unroll)
+    n_rows = len(moves)
+    one = np.float32(1)
+    nu = np.zeros(n_rows, np.float32)
+    overshoot = np.zeros(n_rows, np.float32)
+
+    # Where the momentum carries ν, at this step and the next, with k zeros on either side.
+    ahead = np.zeros(n_rows + 2 * k, np.float32)
+    next_ahead = np.zeros(n_rows + 2 * k, np.float32)
+
+    for step in range(n_steps):
+        momentum = np.float32(step / (step + MOMENTUM_DELAY))
+        for i in range(n_rows):
+            moved = ahead[i + k] + moves[i]
+            for j in range(2 * k + 1):
+                moved -= bands[j, i] * ahead[i + j]
+
+            clipped = min(max(moved, -one), one)
+            next_ahead[i + k] = clipped + momentum * (clipped - nu[i])
+            nu[i] = clipped
+            overshoot[i] = moved - clipped
+        ahead, next_ahead = next_ahead, ahead
+    return overshoot

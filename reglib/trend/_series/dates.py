@@ -1,158 +1,243 @@
-"""Times as the user gives them, numbers or dates, and as the floats that the solvers use."""
+"""Times as the user gives them, and as the floats that the solvers use.
+
+Times go in by two steps. `as_stamps` makes an array that holds them exactly, of floats or of
+datetime64 in UTC: these are *stamps*. A `TimeScale` then turns stamps into floats. It also
+remembers the form that the times had, and it alone hands them back in that form.
+"""
 
 import datetime
 import re
 import sys
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from reglib._core.checks import Array, floats
+from reglib._core import checks
+from reglib._core.checks import Array
+
+DAY = np.timedelta64(1, "D")
+MICROSECONDS_A_DAY = 86_400_000_000
+
+#: Two times are one if they agree to this share of their size, as 0.1 + 0.2 and 0.3 do,
+SAME_DIGITS = 1e-13
+#: and their distance is under this share of the usual one. Nanoseconds can be real steps.
+SAME_STEP = 1e-4
+#: The usual distance is the longest among this many neighbouring ones.
+NEIGHBOURS = 21
 
 
-def stamps(t: Any) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class TimeScale:
+    """The form of a series' times. On this scale, dates and timedeltas count in days."""
+
+    kind: Literal["numbers", "timedeltas", "dates"]
+    origin: np.datetime64 | None = None  # the date that counts as 0
+    zone: datetime.tzinfo | None = None  # of the dates as given
+
+    def to_floats(self, stamps: np.ndarray) -> Array:
+        """Numbers as they are, and dates as days since the origin."""
+        if self.origin is None and not are_dates(stamps):
+            return stamps
+        if self.origin is not None and are_dates(stamps):
+            return np.asarray((stamps - self.origin) / DAY)
+
+        cure = "numbers, or fit again with the dates as t" if self.origin is None else "dates"
+        raise ValueError(f"t is not of the kind that the trend was fitted on. Pass {cure}.")
+
+    def as_given(self, stamps: np.ndarray) -> np.ndarray:
+        """`stamps` in the form that the user's times had."""
+        if self.zone is None:
+            return stamps
+
+        pandas = sys.modules.get("pandas")
+        if pandas is None:
+            dates = _datetimes(stamps.ravel(), self.zone)
+        else:
+            utc = pandas.DatetimeIndex(stamps.ravel(), tz="UTC")
+            dates = utc.tz_convert(self.zone).astype(object)
+        return np.array(dates, dtype=object).reshape(stamps.shape)
+
+    def local(self, times: Array) -> np.ndarray:
+        """Floats on this scale as a local clock shows them. If they are no dates, as they are."""
+        if self.origin is None:
+            return times
+
+        elapsed = np.round(times * MICROSECONDS_A_DAY).astype("timedelta64[us]")
+        return wall_clock(self.origin + elapsed, self.zone)
+
+
+NUMBERS = TimeScale("numbers")
+
+
+def read_times(t: Any, n_rows: int) -> tuple[TimeScale, np.ndarray, Array]:
+    """The scale of a series' times `t`, their stamps, and their floats on that scale."""
+    stamps = as_stamps(t)
+    if stamps.shape != (n_rows,):
+        raise ValueError(f"t has shape {stamps.shape}. Pass {n_rows} times, to match the data.")
+
+    if are_dates(stamps):
+        scale = TimeScale("dates", origin=stamps.min(), zone=zone_of(t))
+    elif _are_timedeltas(np.asarray(t)):
+        scale = TimeScale("timedeltas")
+    else:
+        scale = NUMBERS
+    times = scale.to_floats(stamps)
+
+    same_as = _equal_but_for_rounding(times, scale)
+    if same_as is not None:
+        return scale, stamps[same_as], times[same_as]
+    return scale, stamps, times
+
+
+def as_stamps(t: Any) -> np.ndarray:
     """`t` as a new array of floats, or of datetime64 (in UTC, if it has a time zone)."""
-    if hasattr(t, "start_time") or getattr(getattr(t, "dtype", None), "tz", None) is not None:
-        t = np.asarray(getattr(t, "start_time", t), dtype="datetime64[us]")  # periods, or a zone
+    if hasattr(t, "start_time"):  # pandas periods, each of which stands for its start
+        t = np.asarray(t.start_time, dtype="datetime64[us]")
+    elif _zone_of_dtype(t) is not None:
+        t = np.asarray(t, dtype="datetime64[us]")
+
     array = np.asarray(t)
     if array.dtype.kind in "OU" and array.size and _is_date(array.flat[0]):
-        try:
-            array = np.array([_date(value) for value in array.flat]).reshape(array.shape)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"t holds a date that cannot be read ({error}). Pass dates with the year first, "
-                "such as '2021-03-31', or parse them with pandas.to_datetime(t, format=...)."
-            ) from None
-    if are_durations(array):
-        t = (array.astype("m8[us]") if array.dtype == object else array) / np.timedelta64(1, "D")
-    if array.dtype.kind != "M":
-        return floats(t, "t").copy()
-    if np.isnat(array).any():
-        raise ValueError("t has a missing date (NaT). Drop those rows, or give them a date.")
-    return array.astype(np.promote_types(array.dtype, "datetime64[D]"))
+        array = _read_dates(array)
+
+    if are_dates(array):
+        if np.isnat(array).any():
+            raise ValueError("t has a missing date (NaT). Drop those rows, or give them a date.")
+        # Months and years have no fixed length, so numpy cannot count them in days.
+        return array.astype(np.promote_types(array.dtype, "datetime64[D]"))
+
+    if _are_timedeltas(array):
+        if array.dtype == object:
+            array = array.astype("timedelta64[us]")
+        t = array / DAY
+    return checks.floats(t, "t").copy()
 
 
-def are_durations(t: Any) -> bool:
-    """Whether the times `t` are timedeltas: numpy's, Python's or pandas'."""
-    array = np.asarray(t)
-    if array.dtype != object:
-        return array.dtype.kind == "m"
-    return all(isinstance(value, datetime.timedelta) for value in array.flat)
-
-
-def elapsed(t: np.ndarray, origin: np.datetime64 | None) -> Array:
-    """`stamps` as floats: numbers as they are, and dates as days since `origin`."""
-    if (t.dtype.kind == "M") != (origin is not None):
-        kind = "numbers, or fit again with the dates as t" if origin is None else "dates"
-        raise ValueError(f"t is not of the kind that the trend was fitted on. Pass {kind}.")
-    return t if origin is None else np.asarray((t - origin) / np.timedelta64(1, "D"))
-
-
-def snap(t: np.ndarray, times: Array) -> bool:
-    """Make those `stamps` equal that differ by rounding alone. `times` is their `elapsed`.
-
-    They agree to 13 digits, counting dates from 1970, and are far closer than their neighbours.
-    Returns whether any changed.
-    """
-    ordered = times if (times[1:] >= times[:-1]).all() else np.sort(times)
-    gaps = np.diff(ordered)
-    epoch = abs(t.min().astype("datetime64[D]").astype(float)) if t.dtype.kind == "M" else 0.0
-    largest = np.abs(ordered[[0, -1]]).max() + epoch + gaps.max(initial=0.0)
-    if not ((gaps > 0) & (gaps <= 1e-13 * largest)).any():
-        return False
-    distinct, first, which = np.unique(times, return_index=True, return_inverse=True)
-    gaps = np.diff(distinct)
-    usual = np.minimum(maximum_filter1d(gaps, 21), np.quantile(gaps, 0.9, method="lower"))
-    apart = gaps > np.minimum(1e-13 * (np.abs(distinct[1:]) + epoch + usual), 1e-4 * usual)
-    leader = np.maximum.accumulate(np.arange(distinct.size) * np.append(True, apart))
-    t[:] = t[first[leader[which]]]
-    return not apart.all()
-
-
-def index_times(index: Any) -> np.ndarray | None:
-    """A pandas index as local `stamps`, if it seems to be time and not names or row numbers."""
-    if index.nlevels > 1 or len(index) < 2:
-        return None
-    try:
-        t = stamps(index)
-    except ValueError:
-        return None
-    if t.dtype.kind == "M":
-        return wall_clock(t, zone_of(index))
-    named = index.dtype.kind in "fm" or index.name is not None
-    return t if named or 1000 <= t.min() <= t.max() <= 2200 else None  # years
-
-
-def irregularity(t: np.ndarray) -> str | None:
-    """Why `stamps` are nothing like evenly spaced times in order, or None. Business days are."""
-    gaps = np.diff(elapsed(t, t[0] if t.dtype.kind == "M" else None))
-    if (gaps < 0).any():
-        return "runs backwards" if (gaps <= 0).all() else "is not in order"
-
-    def even(gaps: np.ndarray) -> bool:
-        step = np.median(gaps)
-        return bool(np.abs(gaps - step).sum() <= gaps.sum() / 4 and gaps.max() <= 20 * step)
-
-    if gaps.min() >= 0.8 * gaps.max() or even(gaps):
-        return None
-    if t.dtype.kind == "M" and abs(np.median(gaps) - 1) < 0.1:
-        days = t.astype("datetime64[D]")
-        if even(np.busday_count(days[:-1], days[1:])):
-            return None
-    return "is very unevenly spaced"
+def are_dates(stamps: np.ndarray) -> bool:
+    """Whether an array holds datetime64."""
+    return stamps.dtype.kind == "M"
 
 
 def zone_of(t: Any) -> datetime.tzinfo | None:
-    """The time zone of the first of the times `t`, if they have one."""
-    if (zone := getattr(getattr(t, "dtype", None), "tz", None)) is not None:
+    """The time zone of the first of the times `t`, if it has one."""
+    zone = _zone_of_dtype(t)
+    if zone is not None:
         return zone
+
     first = np.asarray(t).flat[0]
-    return getattr(_parsed(first) if isinstance(first, str) else first, "tzinfo", None)
+    if isinstance(first, str):
+        first = _parse_if_zoned(first)
+    return getattr(first, "tzinfo", None)
 
 
-def zoned(t: np.ndarray, zone: datetime.tzinfo | None) -> np.ndarray:
-    """`stamps` in their `zone`, if any: pandas Timestamps where it is in use, or else datetimes."""
+def wall_clock(stamps: np.ndarray, zone: datetime.tzinfo | None) -> np.ndarray:
+    """One-dimensional `stamps` as a clock in `zone` shows them, with no zone attached."""
     if zone is None:
-        return t
-    if pandas := sys.modules.get("pandas"):
-        dates = pandas.DatetimeIndex(t.ravel(), tz="UTC").tz_convert(zone).astype(object)
-    else:
-        naive = t.ravel().astype("datetime64[us]").tolist()
-        dates = [date.replace(tzinfo=datetime.UTC).astimezone(zone) for date in naive]
-    return np.array(dates, dtype=object).reshape(t.shape)
+        return stamps
+
+    pandas = sys.modules.get("pandas")
+    if pandas is None:
+        dates = [date.replace(tzinfo=None) for date in _datetimes(stamps, zone)]
+        return np.array(dates, dtype="datetime64[us]")
+
+    zoned = pandas.DatetimeIndex(stamps, tz="UTC").tz_convert(zone)
+    return zoned.tz_localize(None).to_numpy()
 
 
-def wall_clock(t: np.ndarray, zone: datetime.tzinfo | None) -> np.ndarray:
-    """One-dimensional `stamps` as a clock in their `zone` shows them."""
-    if zone is None:
-        return t
-    if pandas := sys.modules.get("pandas"):
-        return pandas.DatetimeIndex(t, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
-    return np.array([date.replace(tzinfo=None) for date in zoned(t, zone)], "datetime64[us]")
+def _datetimes(stamps: np.ndarray, zone: datetime.tzinfo) -> list[datetime.datetime]:
+    naive = stamps.astype("datetime64[us]").tolist()
+    return [date.replace(tzinfo=datetime.UTC).astimezone(zone) for date in naive]
+
+
+def _zone_of_dtype(t: Any) -> datetime.tzinfo | None:
+    """pandas keeps a column's zone in its dtype."""
+    dtype = getattr(t, "dtype", None)
+    return getattr(dtype, "tz", None)
+
+
+def _are_timedeltas(array: np.ndarray) -> bool:
+    """Whether an array holds timedeltas: numpy's, Python's or pandas'."""
+    if array.dtype == object:
+        return all(isinstance(value, datetime.timedelta) for value in array.flat)
+    return array.dtype.kind == "m"
 
 
 def _is_date(value: Any) -> bool:
-    dated = isinstance(value, datetime.date | np.datetime64) or hasattr(value, "start_time")
-    return dated or (isinstance(value, str) and bool(re.search(r".[-/]|\..*\.", value)))
+    """Whether `value` is meant as a date, even if it is text that cannot be read as one."""
+    if isinstance(value, str):
+        # No number has a hyphen or a slash after its first character, or two full stops.
+        return bool(re.search(r".[-/]|\..*\.", value))
+    return isinstance(value, datetime.date | np.datetime64) or hasattr(value, "start_time")
 
 
-def _parsed(text: str) -> Any:
-    """ISO text as a datetime if it ends in a time zone, and otherwise as it is."""
-    has_zone = re.search(r"[T ]\d.*(Z|[-+][\d:]+)$", text)
-    return datetime.datetime.fromisoformat(text) if has_zone else text
+def _read_dates(values: np.ndarray) -> np.ndarray:
+    """An array of text or of objects as datetime64."""
+    try:
+        dates = [_read_date(value) for value in values.flat]
+        return np.array(dates).reshape(values.shape)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"t holds a date that cannot be read ({error}). Pass dates with the year first, "
+            "such as '2021-03-31', or parse them with pandas.to_datetime(t, format=...)."
+        ) from None
 
 
-def _date(value: Any) -> np.datetime64:
-    if value is None or value != value:
+def _read_date(value: Any) -> np.datetime64:
+    if value is None or value != value:  # NaN and NaT differ from themselves
         return np.datetime64("NaT", "D")
     if not _is_date(value):
         raise ValueError(repr(value))
+
     if isinstance(value, str):
+        # numpy would take the 31 of "31-03-21" for the year.
         if not re.match(r"\s*-?\d{3,}-", value):
             raise ValueError(f"'{value}' does not start with a full year and a hyphen")
-        value = _parsed(value)
-    value = getattr(value, "start_time", value)  # a pandas Period
+        value = _parse_if_zoned(value)
+
+    if hasattr(value, "start_time"):  # a pandas Period
+        value = value.start_time
     if getattr(value, "tzinfo", None) is not None:
         value = value.astimezone(datetime.UTC).replace(tzinfo=None)
     return np.datetime64(value)
+
+
+def _parse_if_zoned(text: str) -> datetime.datetime | str:
+    """ISO text as a datetime if it ends in a time zone, which numpy does not keep."""
+    if re.search(r"[T ]\d.*(Z|[-+][\d:]+)$", text):
+        return datetime.datetime.fromisoformat(text)
+    return text
+
+
+def _equal_but_for_rounding(times: Array, scale: TimeScale) -> np.ndarray | None:
+    """For each row, the row whose time it should take. None if no two are near enough to ask.
+
+    Two times that differ by rounding alone would put entries near 1e16 into D.
+    """
+    # A date was rounded, if at all, as a count from 1970 and not from the origin.
+    epoch = 0.0
+    if scale.origin is not None:
+        epoch = abs(scale.origin.astype("datetime64[D]").astype(float))
+
+    in_order = (times[1:] >= times[:-1]).all()
+    ordered = times if in_order else np.sort(times)
+    gaps = np.diff(ordered)
+    largest = max(abs(ordered[0]), abs(ordered[-1])) + epoch + gaps.max(initial=0.0)
+    if not ((gaps > 0) & (gaps <= SAME_DIGITS * largest)).any():
+        return None
+
+    from scipy.ndimage import maximum_filter1d  # slow to import, and seldom needed
+
+    distinct, first_row, distinct_of_row = np.unique(times, return_index=True, return_inverse=True)
+    gaps = np.diff(distinct)
+    longest_nearby = maximum_filter1d(gaps, NEIGHBOURS)
+    cap = np.quantile(gaps, 0.9, method="lower")  # one long break is not a usual distance
+    usual = np.minimum(longest_nearby, cap)
+
+    size = np.abs(distinct[1:]) + epoch + usual
+    apart = gaps > np.minimum(SAME_DIGITS * size, SAME_STEP * usual)
+
+    # Each run of times that are not apart takes the earliest of them.
+    starts_run = np.append(True, apart)
+    run = np.cumsum(starts_run) - 1
+    return first_row[starts_run][run[distinct_of_row]]

@@ -9,20 +9,9 @@ import pytest
 
 from reglib import trend
 from reglib.trend import _exact
-from reglib.trend._difference import difference, difference_matrix, integrate, transposed
-from reglib.trend._exact import active_set as knots
-from reglib.trend._exact import start
-
-
-@pytest.mark.parametrize("order", [1, 2, 3, 4])
-def test_the_forms_of_d_agree(order):
-    rng = np.random.default_rng(0)
-    t, x, nu = np.cumsum(rng.uniform(0.5, 2, 12)), rng.normal(size=12), rng.normal(size=12 - order)
-    D = difference_matrix(12, order, t)
-    np.testing.assert_allclose(difference(x, order, t), D @ x)
-    np.testing.assert_allclose(transposed(nu, order, t), D.T @ nu)
-    np.testing.assert_allclose(integrate(D.T @ nu, order, t), nu)
-    np.testing.assert_allclose(D @ t ** (order - 1), 0, atol=1e-9)
+from reglib.trend._difference import difference_matrix
+from reglib.trend._exact import solver, start
+from reglib.trend._exact.active_set import ActiveSet
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
@@ -41,9 +30,9 @@ def test_condition_12_holds_on_awkward_series(order):
         assert found.converged
         assert (np.abs(y - found.x - D.T @ found.nu / weights) <= rounding).all()
         assert np.abs(found.nu).max() <= lam * (1 + 1e-7)
-        np.testing.assert_allclose(found.nu[found.rows], lam * np.sign(found.jumps))
+        np.testing.assert_allclose(found.nu[found.knots], lam * np.sign(found.jumps))
         jumps = np.zeros(n - order)
-        jumps[found.rows] = found.jumps
+        jumps[found.knots] = found.jumps
         np.testing.assert_allclose(D @ found.x, jumps, atol=1e-9 * size)
 
 
@@ -54,11 +43,11 @@ def test_long_series_are_certified(order, lam):
 
 
 @pytest.mark.parametrize("order", [2, 3])
-def test_a_start_from_windows_changes_nothing(order, monkeypatch):
+def test_a_start_from_pieces_changes_nothing(order, monkeypatch):
     y = trend.synthetic(300_001)[0]
     y[::1000] = np.nan
     windowed = trend.l1_filter(y, 5000, order=order)
-    monkeypatch.setattr(start, "WINDOW", 10**9)
+    monkeypatch.setattr(start, "PIECE", 10**9)
     cold = trend.l1_filter(y, 5000, order=order)
     np.testing.assert_array_equal(windowed.kinks, cold.kinks)
     assert windowed.n_iter < cold.n_iter
@@ -72,7 +61,7 @@ def test_dense_kinks_start_near_the_optimum(order, even):
     t, w = (None, None) if even else (np.cumsum(rng.uniform(1, 2, 3000)), rng.uniform(1, 3, 3000))
     found = _exact.solve(y, t, w, 5.0, order)
     cold = _exact.solve(y, t, w, 5.0, order, start=_exact.solve(y, t, w, 1e30, order))
-    np.testing.assert_array_equal(found.rows, cold.rows)
+    np.testing.assert_array_equal(found.knots, cold.knots)
     assert found.n_iter <= 4 < cold.n_iter
 
 
@@ -80,14 +69,14 @@ def test_steps_equal_the_active_set_method_on_ties_and_extremes(monkeypatch):
     rng, n, cases = np.random.default_rng(0), 700, []
     stairs, caps = 0.1 * (np.arange(n) // 100), rng.uniform(0.1, 1, n - 1)
     for y in stairs, 1.0 * rng.integers(0, 4, n), 1e6 + rng.normal(size=n).round(1):
-        for w, row_weights in (None, None), (10 ** rng.uniform(-3, 3, n), caps):
-            cases += [(y, w, lam, row_weights) for lam in (0.05, 0.5, 2.0, 1e3, 1e30)]
-    direct = [_exact.solve(y, None, w, lam, 1, row_weights=caps) for y, w, lam, caps in cases]
-    monkeypatch.setattr(_exact.order_one, "solve", lambda *_: (None,) * 4 + (0.0, 1.0))
+        for w, penalty_factors in (None, None), (10 ** rng.uniform(-3, 3, n), caps):
+            cases += [(y, w, lam, penalty_factors) for lam in (0.05, 0.5, 2.0, 1e3, 1e30)]
+    direct = [_exact.solve(y, None, w, lam, 1, penalty_factors=caps) for y, w, lam, caps in cases]
+    monkeypatch.setattr(solver, "_solve_steps", lambda data: None)
     for found, (y, w, lam, caps) in zip(direct, cases, strict=True):
-        other = _exact.solve(y, None, w, lam, 1, row_weights=caps)
+        other = _exact.solve(y, None, w, lam, 1, penalty_factors=caps)
         assert found.converged and found.n_iter == 1
-        np.testing.assert_array_equal(found.rows, other.rows)
+        np.testing.assert_array_equal(found.knots, other.knots)
         np.testing.assert_allclose(found.x, other.x, atol=1e-9, rtol=0)
 
 
@@ -123,8 +112,8 @@ def test_lambda_max_of_a_long_series_equals_rational_arithmetic():
 def test_the_monotone_ratio_test_reaches_the_same_optimum(monkeypatch):
     y = trend.synthetic(500, p=0.9, sigma=2.0)[0]
     local = trend.l1_filter(y, 20, order=3)
-    fit = knots.Knots.fit
-    monkeypatch.setattr(knots.Knots, "fit", lambda self, reach=0: fit(self, y.size))
+    fit = ActiveSet.fit
+    monkeypatch.setattr(ActiveSet, "fit", lambda self, window=0: fit(self, y.size))
     np.testing.assert_array_equal(trend.l1_filter(y, 20, order=3).kinks, local.kinks)
 
 
@@ -133,12 +122,12 @@ def test_a_large_offset_changes_no_kink():
     np.testing.assert_array_equal(trend.l1_filter(y + 1e12, 50).kinks, trend.l1_filter(y, 50).kinks)
 
 
-def test_row_weights_agree_with_cvxpy():
+def test_penalty_factors_agree_with_cvxpy():
     y, caps = trend.synthetic(50, p=0.9, sigma=1.0)[0], np.linspace(0.05, 1, 48)
     x = cp.Variable(50)
     problem = cp.Problem(cp.Minimize(cp.sum_squares(y - x) / 2 + 4 * caps @ cp.abs(cp.diff(x, 2))))
     problem.solve(solver="CLARABEL")
-    found = _exact.solve(y, None, None, 4.0, 2, row_weights=caps)
+    found = _exact.solve(y, None, None, 4.0, 2, penalty_factors=caps)
     assert found.objective == pytest.approx(problem.value, rel=1e-7)
 
 

@@ -5,12 +5,11 @@ import pandas as pd
 import pytest
 
 import reglib
-from reglib.trend._series.seasons import seasons, span, spans
-from reglib.trend._series.series import prepare
+from reglib.trend._series import make_seasons, prepare, read_periods, read_span
 
 
-def line_of(t):
-    return prepare(np.zeros(len(t)), 2, t, None).line
+def timeline_of(t):
+    return prepare(np.zeros(len(t)), 2, t, None).timeline
 
 
 def dates(freq, n=200, **options):
@@ -19,9 +18,9 @@ def dates(freq, n=200, **options):
 
 def forecast(t, y, periods, known):
     """A line and seasons, by least squares on the first `known` rows, at the later ones."""
-    line = line_of(t[:known])
-    at = line.times(t)
-    found = seasons(periods, line, np.ones(known, dtype=bool))
+    timeline = timeline_of(t[:known])
+    at = timeline.read(t)
+    found = make_seasons(periods, timeline, np.ones(known, dtype=bool))
     X = np.column_stack([at**0, at / at.max(), *(season.columns(at) for season in found)])
     assert np.linalg.cond(X[:known]) < 1e3
     return X[known:] @ np.linalg.lstsq(X[:known], y[:known], rcond=None)[0]
@@ -47,19 +46,19 @@ def forecast(t, y, periods, known):
     ],
 )
 def test_a_length_of_time_is_read_as_people_write_it(value, days, months):
-    assert span(value, line_of(dates("D")), "period")[1:] == (pytest.approx(days), months)
+    assert read_span(value, timeline_of(dates("D")), "period")[1:] == (pytest.approx(days), months)
 
 
 @pytest.mark.parametrize("value", ["5m", "5ms", "often", "0h", -1, None, np.timedelta64("NaT")])
 def test_an_unclear_length_is_refused(value):
     with pytest.raises(ValueError, match="period is"):
-        span(value, line_of(dates("D")), "period")
+        read_span(value, timeline_of(dates("D")), "period")
 
 
 def test_a_named_length_needs_dates_or_timedeltas():
     with pytest.raises(ValueError, match="not dates"):
-        span("year", line_of(np.arange(9.0)), "period")
-    assert span("6h", line_of(dates("h") - dates("h")[0]), "period").length == 0.25
+        read_span("year", timeline_of(np.arange(9.0)), "period")
+    assert read_span("6h", timeline_of(dates("h") - dates("h")[0]), "period").length == 0.25
 
 
 @pytest.mark.parametrize(
@@ -68,18 +67,18 @@ def test_a_named_length_needs_dates_or_timedeltas():
 )
 def test_a_count_of_rows_given_with_dates_warns(freq, value, cure):
     with pytest.warns(reglib.DoubtWarning, match=f"pass '{cure}'"):
-        span(value, line_of(dates(freq)), "period")
+        read_span(value, timeline_of(dates(freq)), "period")
 
 
 def test_a_count_of_rows_given_with_decimal_years_warns():
     with pytest.warns(reglib.DoubtWarning, match="pass 1"):
-        seasons(12, line_of(1990 + np.arange(400) / 12), np.ones(400, dtype=bool))
+        make_seasons(12, timeline_of(1990 + np.arange(400) / 12), np.ones(400, dtype=bool))
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("freq", "value"), [("B", 7), ("h", 7), ("h", 1), ("MS", "12 days")])
 def test_a_length_that_means_what_it_says_is_quiet(freq, value):
-    assert span(value, line_of(dates(freq)), "period").months == 0
+    assert read_span(value, timeline_of(dates(freq)), "period").months == 0
 
 
 @pytest.mark.parametrize("period", ["year", 365.25, 365, pd.Timedelta(days=365)])
@@ -117,22 +116,22 @@ def test_periods_and_numeric_times_need_not_be_whole(step, period):
 )
 def test_a_season_that_the_data_cannot_show_is_refused(freq, period, cause):
     with pytest.raises(ValueError, match=cause):
-        seasons(period, line_of(dates(freq)), np.ones(200, dtype=bool))
+        make_seasons(period, timeline_of(dates(freq)), np.ones(200, dtype=bool))
 
 
 @pytest.mark.parametrize(("rows", "cure"), [(5, "week"), (21, "month"), (252, "year")])
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
 def test_a_count_of_business_days_warns(rows, cure, zone):
     with pytest.warns(reglib.DoubtWarning, match=f"business days pass '{cure}'"):
-        spans(rows, line_of(dates("B", tz=zone)), "periods")
+        read_periods(rows, timeline_of(dates("B", tz=zone)), "periods")
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("freq", "value"), [("D", 5), ("B", "5 days"), ("B", 7)])
 def test_a_period_in_calendar_days_is_quiet(freq, value):
-    assert spans(value, line_of(dates(freq)), "periods")[0].length in (5, 7)
+    assert read_periods(value, timeline_of(dates(freq)), "periods")[0].length in (5, 7)
 
 
 def test_a_count_of_rows_given_with_timedeltas_warns():
     with pytest.warns(reglib.DoubtWarning, match="pass 'day'"):
-        span(24, line_of(dates("h") - dates("h")[0]), "period")
+        read_span(24, timeline_of(dates("h") - dates("h")[0]), "period")

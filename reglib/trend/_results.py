@@ -1,0 +1,256 @@
+"""The results of ℓ1 trend filtering, and how a solver's arrays become one."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reglib._core import checks
+from reglib._core.checks import Array, Indices
+from reglib._core.labels import like
+from reglib._core.result import Axes, Result, axes, describe_grid
+from reglib.trend._difference import kink_offset
+from reglib.trend._exact import Solution
+from reglib.trend._plot import plot_trend
+from reglib.trend._series import Series, Timeline
+
+
+class Segment(NamedTuple):
+    """One piece of a trend, from time `start` to time `end` (positions, if no times were given).
+
+    `slope` is the mean change per unit of time, or per day, and `level` is the value at `start`.
+    """
+
+    start: Any
+    end: Any
+    slope: float
+    level: float
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TrendFit(Result):
+    """A fitted ℓ1 trend.
+
+    Attributes
+    ----------
+    trend
+        The trend at every entry of y, missing ones included. A pandas Series keeps its index.
+    kinks
+        Positions in y, in order of time, where one piece ends and the next begins.
+    lam, objective, gap
+        λ, the value of the objective, and the relative duality gap that certifies it.
+    n_iter, converged
+        The solver's iterations, and whether it reached its tolerance.
+    """
+
+    trend: Any
+    kinks: Indices
+    lam: float
+    objective: float
+    gap: float
+    n_iter: int
+    converged: bool
+    _series: Series
+    _solution: Solution
+    _refined: bool  # polished or reweighted, and so not the ℓ1 trend at `lam`
+
+    @property
+    def residual(self) -> Any:
+        """y − trend, which is NaN where y is."""
+        return like(self._series.template, self._series.data - np.asarray(self.trend))
+
+    @property
+    def error(self) -> float:
+        """The fitting error ‖y − x‖₂, weighted if the fit was."""
+        return self._series.error(self._solution.x)
+
+    @property
+    def dual(self) -> Array:
+        """The dual point ν, one entry per row of D, which `duality_gap` accepts."""
+        return self._solution.nu
+
+    @property
+    def segments(self) -> list[Segment]:
+        """The pieces between the kinks, from the first observation to the last."""
+        timeline = self._series.timeline
+        x = self._solution.x
+        kink_nodes = self._solution.knots + kink_offset(timeline.order)
+        ends = np.concatenate([[0], kink_nodes, [x.size - 1]])
+
+        if timeline.order == 1:
+            slopes = np.zeros(ends.size - 1)
+        else:
+            slopes = np.diff(x[ends]) / np.diff(timeline.node_times[ends])
+        return make_segments(timeline, timeline.rows_of(ends), slopes, levels=x[ends[:-1]])
+
+    def predict(self, t: ArrayLike) -> Array | float:
+        """The trend at any time or times `t`. Beyond the data, the end pieces carry on."""
+        return self._series.timeline.evaluate(self._solution.x, t)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the data, the trend and its kinks, and return the Axes."""
+        return plot_trend(ax, self._series.timeline, self._series.data, self.trend, self.kinks).ax
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "points": str(self._series.timeline.n_rows),
+            "order": str(self._series.timeline.order),
+            "λ": f"{self.lam:.6g}",
+            "kinks": str(self.kinks.size),
+            "objective": f"{self.objective:.6g}",
+        }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TrendFits(Result, Mapping[Hashable, TrendFit]):
+    """The ℓ1 trends of a DataFrame's columns: ``fits[name]`` is that column's `TrendFit`.
+
+    Attributes
+    ----------
+    trend
+        The trends, as a DataFrame with the labels of y.
+    lam, gap, n_iter, converged
+        λ, the largest relative duality gap and count of iterations, and whether all converged.
+    """
+
+    trend: Any
+    lam: float
+    gap: float
+    n_iter: int
+    converged: bool
+    # A column's TrendFit is made on demand, as labelling a short trend costs more than finding it.
+    _solved: dict[Hashable, tuple[Series, Solution]]
+
+    def __getitem__(self, name: Hashable) -> TrendFit:
+        series, solution = self._solved[name]
+        return make_fit(series, self.lam, solution)
+
+    def __iter__(self) -> Iterator[Hashable]:
+        return iter(self._solved)
+
+    def __len__(self) -> int:
+        return len(self._solved)
+
+    @property
+    def kinks(self) -> dict[Hashable, Indices]:
+        """Each column's kinks, as positions."""
+        return {name: fit.kinks for name, fit in self.items()}
+
+    @property
+    def residual(self) -> Any:
+        """y − trend, which is NaN where y is."""
+        return like(self.trend, self._data - np.asarray(self.trend))
+
+    def predict(self, t: ArrayLike) -> Array:
+        """The trends at any time or times `t`, with one column for each series."""
+        return np.stack([fit.predict(t) for fit in self.values()], axis=-1)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the data and the trends, and return the Axes."""
+        series, _ = next(iter(self._solved.values()))  # all the columns have the same times
+        return plot_trend(ax, series.timeline, self._data, self.trend).ax
+
+    @property
+    def _data(self) -> Array:
+        return np.column_stack([series.data for series, _ in self._solved.values()])
+
+    def _summary(self) -> dict[str, str]:
+        n_kinks = [solution.knots.size for _, solution in self._solved.values()]
+        return {
+            "series": str(len(self)),
+            "points": str(len(self.trend)),
+            "λ": f"{self.lam:.6g}",
+            "kinks": f"{min(n_kinks)} to {max(n_kinks)}",
+        }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class TrendPath(Result):
+    """ℓ1 trends along a grid of λ.
+
+    Attributes
+    ----------
+    lams, fits
+        The grid, and the `TrendFit` at each λ.
+    n_kinks, errors, objectives, gaps
+        For each λ: the count of kinks, ‖y − x‖₂, the objective and the relative duality gap.
+    converged
+        Whether every fit reached its tolerance.
+    """
+
+    lams: Array
+    fits: tuple[TrendFit, ...]
+    n_kinks: Indices
+    errors: Array
+    objectives: Array
+    gaps: Array
+    converged: bool
+
+    @property
+    def trends(self) -> Array:
+        """The trends as a matrix, one row per λ."""
+        return np.array([fit.trend for fit in self.fits])
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the number of kinks against λ, and return the Axes."""
+        ax = axes(ax)
+        rising = np.argsort(self.lams)
+        ax.plot(self.lams[rising], self.n_kinks[rising], ".-")
+
+        ax.set(xscale="log" if self.lams.min() > 0 else "linear", xlabel="λ", ylabel="kinks")
+        ax.set_yscale("symlog", linthresh=1)
+        ax.set_ylim(bottom=0)
+        return ax
+
+    def _summary(self) -> dict[str, str]:
+        return {
+            "λ": describe_grid(self.lams),
+            "kinks": f"{self.n_kinks[0]} to {self.n_kinks[-1]}",
+        }
+
+
+def make_segments(timeline: Timeline, ends: Indices, slopes: Array, levels: Array) -> list[Segment]:
+    """The segments between the rows `ends`, which are one more than the `slopes` and `levels`."""
+    given = timeline.as_given(ends)
+    # Numbers become Python's own. Dates stay as they are, as nanoseconds would become integers.
+    times = list(given) if timeline.has_dates else given.tolist()
+    return list(map(Segment, times[:-1], times[1:], slopes.tolist(), levels.tolist()))
+
+
+def make_fit(series: Series, lam: float, solution: Solution, *, refined: bool = False) -> TrendFit:
+    """A solution on the nodes, in the user's rows and labels."""
+    trend = series.timeline.expand(solution.x)
+    warn_unless_finite(trend, solution.objective, solution.gap)
+    return TrendFit(
+        trend=like(series.template, trend),
+        kinks=series.timeline.kinks(solution.knots),
+        lam=float(lam),
+        objective=float(solution.objective) + series.scatter / 2,
+        gap=float(solution.gap),
+        n_iter=int(solution.n_iter),
+        converged=bool(solution.converged),
+        _series=series,
+        _solution=solution,
+        _refined=refined,
+    )
+
+
+def make_checked_fit(series: Series, lam: float, solution: Solution) -> TrendFit:
+    """`make_fit`, with a warning if the solver stopped short."""
+    if not solution.converged:
+        checks.warn_unconverged(
+            f"The trend at λ = {lam:.4g} stopped at a relative duality gap of {solution.gap:.1e}. "
+            "Try a lower order."
+        )
+    return make_fit(series, lam, solution)
+
+
+def warn_unless_finite(*values: Any) -> None:
+    """Warn of a result that has overflowed."""
+    if not all(np.isfinite(value).all() for value in values):
+        checks.warn_doubtful(
+            "The result holds NaN or infinity, as its numbers are too large or too small for "
+            "floating point. Rescale y, t and the weights to be nearer 1."
+        )
