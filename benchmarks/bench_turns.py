@@ -21,15 +21,25 @@ from reglib._core.checks import Array
 
 TARGET = 1e-3  # about 1.4 σ² here, which is well inside the turns' intervals
 
+#: For each solver, a call for each of its settings. A call returns the turns.
+Solvers = dict[str, dict[str, Callable[[], Array]]]
+
 
 def rss(y: Array, order: int, turns: Array) -> float:
+    """The referee: the residual sum of squares of the least-squares trend with these turns."""
     columns = basis(y.size, np.asarray(turns), order)
-    return float(np.sum((y - columns @ np.linalg.lstsq(columns, y, rcond=None)[0]) ** 2))
+    coefficients = np.linalg.lstsq(columns, y, rcond=None)[0]
+    return float(np.sum((y - columns @ coefficients) ** 2))
+
+
+def by_reglib(y: Array, count: int, order: int) -> Array:
+    return trend.turning_points(y, count, order=order).points.astype(float)
 
 
 def by_pwlf(y: Array, count: int, starts: int | None = None) -> Array:
     model = pwlf.PiecewiseLinFit(np.arange(y.size), y, seed=0)
-    return (model.fit(count + 1) if starts is None else model.fitfast(count + 1, pop=starts))[1:-1]
+    knots = model.fit(count + 1) if starts is None else model.fitfast(count + 1, pop=starts)
+    return knots[1:-1]
 
 
 def by_muggeo(y: Array, count: int, **options: int) -> Array:
@@ -42,55 +52,68 @@ def by_ruptures(y: Array, count: int, search: type, **options: object) -> Array:
     return np.array(search(**options).fit(y[:, None]).predict(count)[:-1])
 
 
-def miscount(truth: int, found: trend.TurningPoints) -> float:
-    return abs(found.points.size / truth - 1)
+def peers_for_lines(y: Array, count: int) -> Solvers:
+    muggeo = {"default": partial(by_muggeo, y, count)}
+    for n_boot in 10, 30, 300, 1000:
+        muggeo[f"n_boot={n_boot}"] = partial(by_muggeo, y, count, n_boot=n_boot)
+
+    global_search = {"default": partial(by_pwlf, y, count)}
+    for starts in 2, 5, 10, 30:
+        global_search[f"fitfast, pop={starts}"] = partial(by_pwlf, y, count, starts)
+
+    segment = partial(by_ruptures, y, count, model="clinear")
+    segmentations = {
+        "default": partial(segment, ruptures.Dynp),
+        "Binseg": partial(segment, ruptures.Binseg),
+        "Dynp, jump=2": partial(segment, ruptures.Dynp, jump=2),
+    }
+    return {"piecewise-regression": muggeo, "pwlf": global_search, "ruptures": segmentations}
 
 
 def compare(bench: Benchmark, case: str, y: Array, count: int, order: int) -> None:
-    def ours() -> Array:
-        return trend.turning_points(y, count, order=order).points.astype(float)
-
-    cut, peers = partial(by_ruptures, y, count), dict[str, dict[str, Callable[[], Array]]]()
+    """Time each solver at its quickest setting that reaches the `TARGET`."""
+    ours = partial(by_reglib, y, count, order)
+    solvers: Solvers = {"reglib": {"default": ours}}
     if order == 2:
-        least = minimize(partial(rss, y, 2), ours(), method="Powell").fun
-        peers["piecewise-regression"] = {"default": partial(by_muggeo, y, count)} | {
-            f"n_boot={n}": partial(by_muggeo, y, count, n_boot=n) for n in (10, 30, 300, 1000)
-        }
-        peers["pwlf"] = {"default": partial(by_pwlf, y, count)} | {
-            f"fitfast, pop={n}": partial(by_pwlf, y, count, n) for n in (2, 5, 10, 30)
-        }
-        peers["ruptures"] = {
-            "default": partial(cut, ruptures.Dynp, model="clinear"),
-            "Binseg": partial(cut, ruptures.Binseg, model="clinear"),
-            "Dynp, jump=2": partial(cut, ruptures.Dynp, model="clinear", jump=2),
-        }
+        solvers |= peers_for_lines(y, count)
+        least = minimize(partial(rss, y, order), ours(), method="Powell").fun
     else:
-        exact = partial(cut, ruptures.KernelCPD, kernel="linear", min_size=1)
-        least = rss(y, 1, exact())
-        peers["ruptures"] = {"default": partial(cut, ruptures.Dynp), "KernelCPD": exact}
+        segment = partial(by_ruptures, y, count)
+        exact = partial(segment, ruptures.KernelCPD, kernel="linear", min_size=1)
+        solvers["ruptures"] = {"default": partial(segment, ruptures.Dynp), "KernelCPD": exact}
+        least = rss(y, order, exact())
 
     def excess(turns: Array) -> float:
-        return max(rss(y, order, turns) / least - 1, 1e-16)
+        return max(rss(y, order, turns) / least - 1, 1e-16)  # above 0, for a logarithmic axis
 
-    for solver, calls in ({"reglib": {"default": ours}} | peers).items():
+    for solver, calls in solvers.items():
         bench.tune(case, solver, calls, excess, TARGET, cap=1 if bench.quick else 30)
+
+
+def count_error(true_count: int, found: trend.TurningPoints) -> float:
+    return abs(found.points.size / true_count - 1)
 
 
 def main() -> None:
     bench = Benchmark("bench_turns", ("pwlf", "piecewise-regression", "ruptures"))
     warnings.simplefilter("ignore")
-    random, stride = np.random.default_rng(0), 8 if bench.quick else 1
-    for name in list(SIGNALS)[: 1 if bench.quick else None]:
-        x, turns = signal(name)
-        y = (x + random.normal(size=x.size))[::stride].copy()
-        compare(bench, f"{name}, n = {y.size:,}", y, turns.size, 2)
-    y = (np.arange(1400) // 140 % 2 + random.normal(size=1400))[::stride].copy()
-    compare(bench, f"9 steps, n = {y.size:,}", y, 9, 1)
+    random = np.random.default_rng(0)
+    stride = 8 if bench.quick else 1
+
+    names = list(SIGNALS)
+    for name in names[:1] if bench.quick else names:
+        truth = signal(name)
+        y = (truth.trend + random.normal(size=truth.trend.size))[::stride].copy()
+        compare(bench, f"{name}, n = {y.size:,}", y, truth.turns.size, order=2)
+
+    steps = np.arange(1400) // 140 % 2
+    y = (steps + random.normal(size=steps.size))[::stride].copy()
+    compare(bench, f"9 steps, n = {y.size:,}", y, 9, order=1)
 
     for n in (10**3, 10**4) if bench.quick else (10**4, 10**5, 10**6):
-        x = np.abs(np.arange(n) % 1000 - 500) / 50
-        call = partial(trend.turning_points, x + random.normal(size=n))
-        measured = bench.measure(call, partial(miscount, n // 500 - 1))
+        zigzag = np.abs(np.arange(n) % 1000 - 500) / 50
+        call = partial(trend.turning_points, zigzag + random.normal(size=n))
+        measured = bench.measure(call, partial(count_error, n // 500 - 1))
         note = "accuracy is the count's relative error"
         bench.add("count chosen, a bend every 500", f"reglib, n = {n:,}", measured, note=note)
     bench.save()

@@ -16,7 +16,6 @@ from reglib._core.threads import parallel_map
 from reglib.trend import _exact, paper
 from reglib.trend._difference import difference_matrix
 from reglib.trend._exact import Solution
-from reglib.trend._results import Segment as Segment  # TRANSITIONAL
 from reglib.trend._results import TrendFit, TrendFits, make_fit, warn_unless_finite
 from reglib.trend._series import Series, prepare
 

@@ -51,10 +51,6 @@ class Solution(NamedTuple):
     n_iter: int
     converged: bool
 
-    @property
-    def rows(self) -> Indices:  # TRANSITIONAL
-        return self.knots
-
 
 class TrendProblem(NamedTuple):
     """The arguments of `solve` that say what is minimised."""

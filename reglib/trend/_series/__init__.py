@@ -33,9 +33,3 @@ __all__ = [
     "read_span",
     "read_weights",
 ]
-
-
-def draw(*arguments):  # type: ignore[no-untyped-def]  # TRANSITIONAL
-    from reglib.trend._plot import plot_trend
-
-    return plot_trend(*arguments).ax

@@ -62,8 +62,6 @@ class Series(Stored):
             timeline = timeline.restricted(observed, keep_missing=keep_missing)
         return _merge_onto_nodes(timeline, template, data, self.weights, observed)
 
-    line = property(lambda self: self.timeline)  # TRANSITIONAL
-
 
 def prepare(y: Any, order: Any, t: Any, weights: Any, *, keep_missing: bool = False) -> Series:
     """Check the arguments that every filter shares.

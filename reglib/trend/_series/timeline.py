@@ -115,17 +115,6 @@ class Timeline(Stored):
             return np.datetime_as_string(local, unit="auto").tolist()
         return [f"{time:.10g}" for time in local]
 
-    # TRANSITIONAL
-    size = property(lambda self: self.n_rows)
-    origin = property(lambda self: self.scale.origin)
-    nodes = nodes_of
-    positions = rows_of
-    labels = as_given
-    times = read
-
-    def clock(self, times: Array) -> np.ndarray:  # TRANSITIONAL
-        return self.scale.local(times)
-
 
 def make_timeline(
     t: Any, order: Any, observed: np.ndarray, index: Any, *, keep_missing: bool = False

@@ -1,122 +1,147 @@
-"""The search for turning points, on distinct rising times, in units that are near 1.
+"""The engine's order of work: search for turns and seasons in alternation, then add the errors."""
 
-`kernels` prices moves, `search` makes them, `noise` scores a count, `seasons` fits the patterns
-that repeat, and `pieces` gives the errors.
-"""
-
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turning.intervals import Pieces, describe, into_gaps, onto_jumps, split_bends
-from reglib.trend._turning.kernels import Problem, fit
-from reglib.trend._turning.noise import STEP, Noise
-from reglib.trend._turning.search import FEW, Ladder, spaced
-from reglib.trend._turning.seasons import loosened, season_errors, without_season
+from reglib.trend import _exact
+from reglib.trend._turning.count import Choice, choose_count, scores_behind_best
+from reglib.trend._turning.covariance import estimate_covariance
+from reglib.trend._turning.gaps import into_gaps, split_bends, whole_pieces
+from reglib.trend._turning.intervals import describe
+from reglib.trend._turning.kernels import TurnProblem
+from reglib.trend._turning.noise import Noise
+from reglib.trend._turning.outliers import find_outliers
+from reglib.trend._turning.pieces import Pieces
+from reglib.trend._turning.search import KnotSearch, densest_knots, fit_residual, fit_rss
+from reglib.trend._turning.seasons import fit_season, loosened, season_errors, without_season
+from reglib.trend._turning.task import Task
+
+#: The most times that turns and seasons are fitted in turn. It stops once the knots repeat.
+MAX_ALTERNATIONS = 8
+#: The first season is fitted beside even pieces of this many periods: too long to follow a cycle.
+LONG_PIECES = 1.5
+#: Where there are few cycles such pieces may miss the turns, so shorter ones are tried too.
+SHORT_PIECES = 0.7
 
 
 class Found(NamedTuple):
-    """The answer, with turns and intervals as nodes."""
+    """The engine's answer, in the units of its task."""
 
     pieces: Pieces
-    turns: Indices
-    intervals: Indices
-    season: Array  # a coefficient for each column
+    turns: Indices  # the node that is nearest to each turn
+    intervals: Indices  # a row for each turn: its earliest and its latest node
+    season_coefficients: Array  # one for each of the task's columns
     rss: float
-    counts: dict[int, float]
-    spikes: Indices  # lone values that the chosen turns only serve to reach
-    surplus: bool  # whether fewer turns than were asked for fit exactly
+    counts: dict[int, float]  # see `scores_behind_best`; empty if the count was given
+    outliers: Indices  # nodes to leave out before searching again; none if the count was given
+    fewer_fit_exactly: bool  # than the count that was given
 
 
-def problem(t: Array, y: Array, w: Array, order: int, spacing: float) -> Problem:
-    """The kernels' form of a series. The last step lasts for the median spacing."""
-    ends = t if order == 2 else np.append(t, t[-1] + np.median(np.diff(t)))
-    return Problem(ends, y, w, order == 2, spacing * (1 - 1e-9))
+class Candidate(NamedTuple):
+    """Where one alternation of turns and seasons came to rest."""
+
+    cost: float  # the score of the chosen count, or the RSS if the count was given
+    choice: Choice
+    search: KnotSearch
+    noise: Noise
 
 
-def find(
-    given: Problem,
-    kinks: Callable[[Array, float], Indices],
-    count: int | None,
-    *,
-    columns: Array,
-    period: float,
-    rows: int,
-    scatter: float,
-    variance: float | None,
-) -> Found:
-    """The best `count` turns, or the best count of them, starting from the ℓ1 `kinks` of (y, λ).
+def find_turns(task: Task, count: int | None) -> Found:
+    """The best `count` turns with their errors, or the best count of them if that is None."""
+    candidates = [_alternate(task, count, knots) for knots in _first_knots(task)]
+    best = min(candidates, key=lambda candidate: candidate.cost)
 
-    `columns` are fitted along with the trend, and repeat within `period`. `variance` is that of the
-    noise, if it is known to be independent. `rows` and `scatter` are as in `Noise`.
-    """
-    nodes = np.arange(given.t.size)
-    highest = spaced(given, nodes).size - 2
-    if count is not None and count > highest:
-        raise ValueError(
-            f"n is {count}, and min_spacing leaves room for {highest} turns, counting from both "
-            "ends. Pass fewer turns, or a smaller spacing."
-        )
-    base = fit(given, nodes[[0, -1]])  # every trend can carry it, and it would cost digits
-    flat, slope = given._replace(y=given.y - base), (base[-1] - base[0]) / np.ptp(given.t)
-    rounding = 1e-15 * (np.abs(given.y).max() + abs(slope) * np.abs(given.t).max())
-    floor = 1e-13 * np.mean(flat.w * flat.y**2) + rounding**2 + 1e-200
+    knots, split = _place_between_nodes(task, count, best.choice.knots)
+    bounds = whole_pieces(knots, split)
+    n_turns = bounds.starts.size - 1
 
-    entangled = np.ptp(flat.t) < 10 * period  # so few cycles that a season can pass for turns
+    problem, season_coefficients = fit_season(task.problem, knots, task.season_columns)
+    residual = fit_residual(problem, knots)
+    covariance = estimate_covariance(best.noise, residual, n_turns)
+    of_season = season_errors(problem, knots, task.season_columns, covariance)
+    pieces, turns, intervals = describe(problem, knots, bounds, task.gaps, covariance, of_season)
 
-    def search(knots: Indices) -> tuple[float, Indices, dict[int, float], Ladder, Noise]:
-        """Find turns and seasons in alternation, starting with the season that `knots` leave."""
-        p, scores = without_season(flat, knots, columns)[0], dict[int, float]()
+    if count is None:
+        outliers = find_outliers(best.noise, best.choice.knots)
+        fewer_fit_exactly = False
+    else:
+        outliers = np.empty(0, np.intp)
+        exact_rss = task.variance_floor * residual.size
+        fewer_fit_exactly = best.search.rss.get(count - 1, np.inf) <= exact_rss
 
-        def score(knots: Indices) -> float:
-            placed, turns = into_gaps(p, knots, noise.gaps), knots.size - 2
-            own = without_season(flat, placed, columns)[0] if entangled and turns <= FEW else p
-            rivals = [placed] if p.lines or variance else [placed, onto_jumps(own, placed)]
-            return min(noise.score(own.y - fit(own, rival), turns) for rival in rivals)
+    return Found(
+        pieces=pieces.plus_line(task.baseline.level, task.baseline.slope, problem.t[0]),
+        turns=turns,
+        intervals=intervals,
+        season_coefficients=season_coefficients,
+        rss=float(problem.w @ residual**2 + task.scatter),
+        counts=scores_behind_best(best.choice.scores, n_turns),
+        outliers=outliers,
+        fewer_fit_exactly=fewer_fit_exactly,
+    )
 
-        for attempt in range(8):
-            noise, last = Noise(p, rows, scatter, columns.shape[1], period, floor, variance), knots
-            start = kinks(p.y, float(np.mean(p.w * np.abs(noise.rough))) + floor**0.5)
-            ladder = Ladder(p, start, None if count is None else max(count - 2, 0))
-            if attempt:
-                ladder.offer(last)
-            if count is None:
-                scores = ladder.choose(score, 2 * np.log(rows) + STEP, highest)
-            else:
-                ladder.explore(count, highest)
-            knots = ladder.knots[next(iter(scores)) if count is None else count]
-            if not period or np.array_equal(knots, last):
-                break
-            p = without_season(flat, loosened(p, knots), columns)[0]
-        p = without_season(flat, knots, columns)[0]
-        cost = min(scores.values()) if scores else p.w @ (p.y - fit(p, knots)) ** 2
-        return float(cost), knots, scores, ladder, noise
 
-    # The first trend has even pieces, too long to follow a season; or shorter too, if in doubt.
-    lengths = period * np.array([1.5, 0.7] if entangled else [1.5]) if period else [np.inf]
-    searches = (search(spaced(flat._replace(spacing=length), nodes)) for length in lengths)
-    _, knots, scores, ladder, noise = min(searches, key=lambda found: found[0])
+def _first_knots(task: Task) -> list[Indices]:
+    """One or two sets of even knots, beside which to fit the first season."""
+    if not task.period:
+        return [np.array([0, task.problem.t.size - 1])]
 
-    spikes = noise.spikes(knots) if scores else nodes[:0]
-    p, split = without_season(flat, knots, columns)[0], np.zeros(knots.size - 1, dtype=bool)
-    if count is None or not split_bends(p, knots).any():  # else fewer turns would be left
-        knots = into_gaps(p, knots, noise.gaps)
-        split = split_bends(p, knots)
-    p, season = without_season(flat, knots, columns)
-    residual, turns = p.y - fit(p, knots), int(np.count_nonzero(~split)) - 1
-    spread = noise.covariance(residual, turns)
-    errors = season_errors(p, knots, columns, *spread)
-    pieces, nearest, intervals = describe(p, knots, split, noise.gaps, *spread, errors)
-    pieces.coefficients[:, 0] += base[0] + slope * (pieces.centres - p.t[0])
-    pieces.coefficients[:, 1] += slope
-    best = next(iter(scores), 0)  # it counts a split bend twice
-    counts = {
-        turns if k == best else k: score - scores[best]
-        for k, score in scores.items()
-        if score < np.inf and not turns <= k < best
-    }
-    surplus = count is not None and ladder.rss.get(count - 1, np.inf) <= floor * p.y.size
-    rss = float(p.w @ residual**2 + scatter)
-    return Found(pieces, nearest, intervals, season, rss, counts, spikes, surplus)
+    lengths = [LONG_PIECES, SHORT_PIECES] if task.has_few_cycles else [LONG_PIECES]
+    problems = [task.problem._replace(min_spacing=length * task.period) for length in lengths]
+    return [densest_knots(problem) for problem in problems]
+
+
+def _alternate(task: Task, count: int | None, knots: Indices) -> Candidate:
+    """Take off the season that `knots` leave, search for new knots, and repeat until they stay."""
+    problem = without_season(task.problem, knots, task.season_columns)
+    for alternation in range(MAX_ALTERNATIONS):
+        noise = Noise(task, problem)
+        search = KnotSearch(problem, task.max_count)
+        search.descend(_l1_kinks(problem, noise), wanted=count)
+        if alternation > 0:
+            search.offer(knots)
+
+        if count is None:
+            choice = choose_count(search, noise)
+        else:
+            search.explore(count)
+            choice = Choice(search.knots[count], scores={})
+
+        converged = np.array_equal(choice.knots, knots)
+        knots = choice.knots
+        if converged or not task.period:
+            break
+        # A season that was fitted beside fixed knots would hold them where they are.
+        problem = without_season(task.problem, loosened(problem, knots), task.season_columns)
+
+    if choice.scores:
+        cost = min(choice.scores.values())
+    else:
+        cost = fit_rss(without_season(task.problem, knots, task.season_columns), knots)
+    return Candidate(cost, choice, search, noise)
+
+
+def _l1_kinks(problem: TurnProblem, noise: Noise) -> Indices:
+    """The nodes at which an ℓ1 trend turns. Its λ is as small as the noise, so they are many."""
+    lam = float(np.mean(problem.w * np.abs(noise.roughness.offsets)))
+    lam += noise.task.variance_floor**0.5
+
+    t = problem.t[: problem.y.size]
+    order = 2 if problem.lines else 1
+    solution = _exact.solve(problem.y, t - t[0], problem.w, lam, order)
+    return solution.knots + 1  # these are rows of the difference matrix, and row i is node i + 1
+
+
+def _place_between_nodes(
+    task: Task, count: int | None, knots: Indices
+) -> tuple[Indices, np.ndarray]:
+    """Let bends lie between nodes. Returns the knots, and their `split_bends`."""
+    problem = without_season(task.problem, knots, task.season_columns)
+    if count is not None and split_bends(problem, knots).any():
+        # To read two of these knots as one bend would leave fewer turns than were asked for.
+        return knots, np.zeros(knots.size - 1, dtype=bool)
+
+    knots = into_gaps(problem, knots, task.gaps)
+    return knots, split_bends(problem, knots)

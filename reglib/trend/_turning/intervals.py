@@ -1,7 +1,8 @@
-"""From knots to an answer: the pieces of the trend, their errors, and an interval for each turn.
+"""How sure the answer is: the errors of each piece, and an interval for each turn.
 
 To first order, letting a bend move is the same as letting the line break there. So the errors of a
-broken line with unknown bends are those of a separate regression on each piece.
+broken line with unknown bends are those of a separate regression on each piece. A turn's interval
+holds the nodes to which a likelihood-ratio test lets it move.
 """
 
 from typing import NamedTuple
@@ -9,147 +10,175 @@ from typing import NamedTuple
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turning.kernels import Problem, fit, profiles
-from reglib.trend._turning.noise import sandwich
+from reglib.trend._turning.covariance import NoiseCovariance
+from reglib.trend._turning.gaps import WIDE_GAP, PieceBounds
+from reglib.trend._turning.kernels import TurnProblem, fit_trend, profile_intervals
+from reglib.trend._turning.pieces import Pieces
 
-Z = 1.959964  # the normal quantile of a 95% interval
-#: The 95% points of the likelihood ratio for a step's date (Siegmund's limit) and for a bend's. The
-#: second is χ²'s 3.84 times 4/3, the most by which freeing its neighbours can add to its variance.
-RATIO = (7.35, 5.12)
-#: Nodes this many usual spacings apart have a gap between them, in which a turn may lie unseen.
-GAP = 2.0
-
-
-class Pieces(NamedTuple):
-    """A trend in pieces. Each has a level and a slope at its centre, and their 2 × 2 covariance."""
-
-    breaks: Array  # the times at which one piece gives way to the next
-    centres: Array
-    coefficients: Array
-    covariances: Array
-
-    def at(self, t: Array, piece: Indices | None = None) -> tuple[Array, Array]:
-        """The trend at the times `t`, and its standard error; or those of the given pieces."""
-        piece = np.searchsorted(self.breaks, t, side="right") if piece is None else piece
-        u, c, v = t - self.centres[piece], self.coefficients[piece], self.covariances[piece]
-        variance = v[..., 0, 0] + u * (2 * v[..., 0, 1] + u * v[..., 1, 1])
-        return c[..., 0] + u * c[..., 1], np.sqrt(np.maximum(variance, 0))
-
-    def band(self, t: Array, spans: Array) -> Array:
-        """95% limits at the times `t`, given each turn's span of times.
-
-        Within a span, either step may hold. Lines meet there, and need no such allowance.
-        """
-        x, error = self.at(t)
-        limits = x[:, None] + Z * np.outer(error, [-1, 1])
-        if not self.covariances[:, 1, 1].any():
-            own = np.searchsorted(self.breaks, t, side="right")
-            spans = np.vstack([[-np.inf, -np.inf], spans, [np.inf, np.inf]])
-            for side, unsure in (-1, t < spans[own, 1]), (1, t >= spans[own + 1, 0]):
-                other, error = self.at(t[unsure], own[unsure] + side)
-                limits[unsure, 0] = np.minimum(limits[unsure, 0], other - Z * error)
-                limits[unsure, 1] = np.maximum(limits[unsure, 1], other + Z * error)
-        return limits
+#: The 95% point of the likelihood ratio for the date of a step: Siegmund's limit.
+STEP_RATIO = 7.35
+#: And of a bend: χ²'s 3.84 times 4/3, the most that freeing its neighbours adds to its variance.
+BEND_RATIO = 5.12
 
 
-def split_bends(p: Problem, knots: Indices) -> np.ndarray:
-    """Which pieces only join two neighbouring nodes across one bend that lies between them."""
-    split = np.zeros(knots.size - 1, dtype=bool)
-    if p.lines:
-        bends = np.diff(np.diff(fit(p, knots)[knots]) / np.diff(p.t[knots]))
-        for j in 1 + np.flatnonzero((np.diff(knots)[1:-1] == 1) & (bends[1:] * bends[:-1] > 0)):
-            split[j] = not split[j - 1]
-    return split
+class Description(NamedTuple):
+    """A trend with its errors."""
+
+    pieces: Pieces
+    turns: Indices  # the node that is nearest to each turn
+    intervals: Indices  # a row for each turn: its earliest and its latest node
 
 
-def into_gaps(p: Problem, knots: Indices, gaps: Array) -> Indices:
-    """`knots`, with each bend at the edge of a gap split across it, if it fits there."""
-    for side in (-1, 1) if p.lines else ():
-        inner = knots[1:-1]
-        across = inner[gaps[inner + min(side, 0)] > GAP] + side
-        if across.size:
-            trial = np.union1d(knots, across)
-            good = trial[np.flatnonzero(split_bends(p, trial)) + max(side, 0)]
-            trial = np.union1d(knots, np.intersect1d(across, good))
-            if (~split_bends(p, trial)).sum() == (~split_bends(p, knots)).sum():
-                knots = trial
-    return knots
+class Regressions(NamedTuple):
+    """For each piece, the errors of its level and slope in a regression of its own."""
 
-
-def onto_jumps(p: Problem, knots: Indices) -> Indices:
-    """Steps moved to the largest jump of their sign nearby, as correlated noise would have it."""
-    inner, room = knots[1:-1], (np.diff(knots) - 1) // 2
-    nodes = inner[:, None] + np.clip(np.arange(-20, 21), -room[:-1, None], room[1:, None])
-    x = fit(p, knots)
-    jumps = (p.y[nodes] - p.y[nodes - 1]) * (x[inner] - x[inner - 1])[:, None]
-    return np.concatenate([[0], nodes[np.arange(inner.size), jumps.argmax(axis=1)], knots[-1:]])
+    centres: Array  # its weighted mean time, at which the level is taken
+    in_noise: Array  # their 2 × 2 covariance in the estimated noise
+    in_unit_noise: Array  # the same in independent noise of variance 1 / w
+    from_season: Array  # two rows: how far each column of the season's errors moves them
 
 
 def describe(
-    p: Problem,
+    problem: TurnProblem,
     knots: Indices,
-    split: np.ndarray,
+    bounds: PieceBounds,
     gaps: Array,
-    scale: Array,
-    covariance: Array,
-    errors: Array,
-) -> tuple[Pieces, Indices, Indices]:
-    """The pieces that are not `split`, each turn's nearest node, and its interval of nodes.
+    covariance: NoiseCovariance,
+    season_errors: Array,
+) -> Description:
+    """The least-squares trend on `knots` as pieces with these `bounds`, and its errors."""
+    regressions = _regress(problem, bounds, covariance, season_errors)
+    pieces = _fit_pieces(problem, knots, bounds, regressions)
 
-    The noise is `scale` times a series with this autocovariance. `errors` are the season's.
-    """
-    x, t = fit(p, knots), p.t
-    starts, stops = knots[:-1][~split], knots[1:][~split]
-    fitted = [
-        _regress(p, slice(start, stop + p.lines), scale, covariance, errors)
-        for start, stop in zip(starts, stops, strict=True)
-    ]
-    centres, actual, nominal, shared = map(np.array, zip(*fitted, strict=True))
-    slopes = (x[stops] - x[starts]) / (t[stops] - t[starts]) if p.lines else np.zeros(starts.size)
-    levels = x[starts] + slopes * (centres - t[starts])
-    left, right = stops[:-1], starts[1:]  # the same node, unless the bend is split
-    breaks, apart = t[left], left < right
-    miss = (x[right] - x[left] - slopes[1:] * (t[right] - t[left]))[apart]
-    breaks[apart] -= miss / np.diff(slopes)[apart]
-    pieces = Pieces(breaks, centres, np.column_stack([levels, slopes]), actual)
+    ratio = BEND_RATIO if problem.lines else STEP_RATIO
+    allowed_rises = _allowed_rises(pieces, regressions, ratio)
+    intervals = _turn_intervals(problem, bounds, gaps, allowed_rises)
 
-    # A turn's date is as unsure as the difference between its two pieces there, so the rise in RSS
-    # that it is allowed grows by the ratio of that variance to its value in independent unit noise.
-    turn = np.arange(breaks.size)
-    real, unit = (
-        sum(version.at(breaks, turn + side)[1] ** 2 for side in (0, 1))
-        for version in (pieces, pieces._replace(covariances=nominal))
-    )
-    before, after = (
-        shared[side, 0] + shared[side, 1] * (breaks - centres[side])[:, None]
-        for side in (turn, turn + 1)
-    )
-    real += np.sum((before - after) ** 2, axis=1)
-    actual += shared @ shared.transpose(0, 2, 1)
-    allowed, free = RATIO[p.lines] * real / unit, p._replace(spacing=0.0)
-    low = profiles(free, np.append(0, stops), allowed)[:, 0]
-    high = profiles(free, np.append(starts, knots[-1]), allowed)[:, 1]
-    low -= (gaps[low - 1] > GAP) & ~(apart & (low == left))
-    if p.lines:
-        high += (gaps[high] > GAP) & ~(apart & (high == right))
-    # Beyond first order, a piece is the less sure the more of it may belong to its neighbours.
-    unsure = np.append(0, t[high] - t[right]) + np.append(t[left] - t[low], 0)
-    actual *= (1 + np.minimum(unsure / (t[stops] - t[starts]), 1))[:, None, None] ** 2
-    nearest = np.where(breaks - t[left] <= t[right] - breaks, left, right)
-    return pieces, nearest, np.column_stack([low, high])
+    from_season = regressions.from_season
+    covariances = regressions.in_noise + from_season @ from_season.transpose(0, 2, 1)
+    covariances *= _widening(problem.t, bounds, intervals)[:, None, None] ** 2
+
+    turns = _nearest_nodes(problem.t, bounds, pieces.breaks)
+    return Description(pieces._replace(covariances=covariances), turns, intervals)
 
 
 def _regress(
-    p: Problem, nodes: slice, scale: Array, covariance: Array, errors: Array
-) -> tuple[float, Array, Array, Array]:
-    """A piece's centre, and the covariance of its level and slope in this noise and unit noise.
+    problem: TurnProblem, bounds: PieceBounds, covariance: NoiseCovariance, season_errors: Array
+) -> Regressions:
+    n_pieces = bounds.starts.size
+    centres = np.empty(n_pieces)
+    in_noise = np.empty((n_pieces, 2, 2))
+    in_unit_noise = np.empty((n_pieces, 2, 2))
+    from_season = np.empty((n_pieces, 2, season_errors.shape[1]))
 
-    Last is how much each of the season's `errors` moves them.
+    for j, (start, stop) in enumerate(zip(bounds.starts, bounds.stops, strict=True)):
+        nodes = slice(start, stop + 1 if problem.lines else stop)  # lines share their knots
+        t = problem.t[nodes]
+        w = problem.w[nodes]
+        centres[j] = w @ t / w.sum()
+        u = t - centres[j]
+
+        # About the centre, the level and the slope are orthogonal. They are influence @ y[nodes].
+        slope_variance = 1 / (w @ u**2) if problem.lines else 0.0
+        unit_variances = np.array([1 / w.sum(), slope_variance])
+        influence = np.array([w, w * u]) * unit_variances[:, None]
+
+        in_noise[j] = covariance.of_sums(influence, nodes)
+        in_unit_noise[j] = np.diag(unit_variances)
+        from_season[j] = influence @ season_errors[nodes]
+
+    return Regressions(centres, in_noise, in_unit_noise, from_season)
+
+
+def _fit_pieces(
+    problem: TurnProblem, knots: Indices, bounds: PieceBounds, regressions: Regressions
+) -> Pieces:
+    """The trend as pieces, whose errors are so far those of the noise alone."""
+    t = problem.t
+    trend = fit_trend(problem, knots)
+    starts, stops = bounds
+    if problem.lines:
+        slopes = (trend[stops] - trend[starts]) / (t[stops] - t[starts])
+    else:
+        slopes = np.zeros(starts.size)
+    levels = trend[starts] + slopes * (regressions.centres - t[starts])
+
+    # A split bend lies where the lines on either side of it cross.
+    breaks = t[bounds.before_turns]
+    for j in np.flatnonzero(bounds.is_split):
+        before = stops[j]
+        after = starts[j + 1]
+        mismatch = trend[after] - trend[before] - slopes[j + 1] * (t[after] - t[before])
+        breaks[j] -= mismatch / (slopes[j + 1] - slopes[j])
+
+    coefficients = np.column_stack([levels, slopes])
+    return Pieces(breaks, regressions.centres, coefficients, regressions.in_noise)
+
+
+def _allowed_rises(pieces: Pieces, regressions: Regressions, ratio: float) -> Array:
+    """For each turn, the rise in RSS at which its likelihood ratio reaches `ratio`.
+
+    In independent noise of variance 1 that is the ratio itself. A turn's date is as unsure as the
+    difference between its two pieces there, so the rise grows with the variance of that.
     """
-    t, w = p.t[nodes], p.w[nodes]
-    centre = w @ t / w.sum()
-    u = t - centre
-    nominal = np.array([1 / w.sum(), 1 / (w @ u**2) if p.lines else 0.0])
-    influence = np.array([w, w * u]) * nominal[:, None]
-    actual = sandwich(influence * scale[nodes], covariance)
-    return centre, actual, np.diag(nominal), influence @ errors[nodes]
+    variances = _variances_at_turns(pieces)
+    unit_variances = _variances_at_turns(pieces._replace(covariances=regressions.in_unit_noise))
+
+    # An error of the season moves both pieces, and only the difference counts.
+    levels = regressions.from_season[:, 0]
+    slopes = regressions.from_season[:, 1]
+    before = levels[:-1] + slopes[:-1] * (pieces.breaks - pieces.centres[:-1])[:, None]
+    after = levels[1:] + slopes[1:] * (pieces.breaks - pieces.centres[1:])[:, None]
+    variances += np.sum((before - after) ** 2, axis=1)
+
+    return ratio * variances / unit_variances
+
+
+def _variances_at_turns(pieces: Pieces) -> Array:
+    """The variance of the difference between the two pieces at each turn, if independent."""
+    turns = np.arange(pieces.breaks.size)
+    before = pieces.errors(pieces.breaks, turns)
+    after = pieces.errors(pieces.breaks, turns + 1)
+    return before**2 + after**2
+
+
+def _turn_intervals(
+    problem: TurnProblem, bounds: PieceBounds, gaps: Array, allowed_rises: Array
+) -> Indices:
+    """A row for each turn: the earliest and the latest node at which it may lie."""
+    # The spacing is a wish about the answer, and no evidence of where a turn is.
+    unspaced = problem._replace(min_spacing=0.0)
+
+    # A split bend moves back from the node before it, and on from the node after it.
+    early_knots = np.append(0, bounds.stops)
+    late_knots = np.append(bounds.starts, bounds.stops[-1])
+    earliest = profile_intervals(unspaced, early_knots, allowed_rises)[:, 0]
+    latest = profile_intervals(unspaced, late_knots, allowed_rises)[:, 1]
+
+    # An interval that ends at a wide gap takes it in, unless it is that of a split bend which
+    # cannot even pass the node on that side.
+    is_held = bounds.is_split & (earliest == bounds.before_turns)
+    earliest[(gaps[earliest - 1] > WIDE_GAP) & ~is_held] -= 1
+    if problem.lines:  # a step in the gap after a node belongs to the next node
+        is_held = bounds.is_split & (latest == bounds.after_turns)
+        latest[(gaps[latest] > WIDE_GAP) & ~is_held] += 1
+
+    return np.column_stack([earliest, latest])
+
+
+def _widening(t: Array, bounds: PieceBounds, intervals: Indices) -> Array:
+    """A factor from 1 to 2 on each piece's standard errors.
+
+    Beyond first order, a piece is the less sure the more of it may belong to its neighbours.
+    """
+    earliest, latest = intervals.T
+    unsure_at_start = np.append(0, t[latest] - t[bounds.after_turns])
+    unsure_at_stop = np.append(t[bounds.before_turns] - t[earliest], 0)
+    durations = t[bounds.stops] - t[bounds.starts]
+    return 1 + np.minimum((unsure_at_start + unsure_at_stop) / durations, 1)
+
+
+def _nearest_nodes(t: Array, bounds: PieceBounds, breaks: Array) -> Indices:
+    before = bounds.before_turns
+    after = bounds.after_turns
+    return np.where(breaks - t[before] <= t[after] - breaks, before, after)

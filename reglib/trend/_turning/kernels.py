@@ -1,15 +1,15 @@
-"""Least-squares broken lines and steps, and the best move of one or two of their knots.
+"""The least-squares broken line, or steps, through given knots, and the best moves of those knots.
 
 A piece covers the nodes from one knot up to, but not including, the next. The first knot is node 0,
 and the last is the last node for lines, or one past it for steps.
 
-A broken line is a chain in its values at the knots. So the least cost of everything on one side of
-a knot is a quadratic a v² − 2 b v + c in the value v there: a *message* (a, b, c). Steps share no
-value, and their messages have a = b = 0. With a message at each end of a window, any knots inside
-it are priced, with all the rest refitted, from the *moments* of the pieces between them:
-Σ w, Σ w u, Σ w u², Σ w y and Σ w u y, where u is the time since the piece began. Moments are always
-local to their piece, and costs to their window, so that a long series keeps its digits. Costs leave
-out the constant Σ w y².
+Neighbouring pieces of a broken line share only their value at the knot between them. So the least
+cost of everything on one side of a knot is a quadratic in that value: a `Message`. With a message
+at each end of a *window*, any knots inside it can be priced, with the whole trend refitted, from
+the `Moments` of the pieces between them.
+
+A *cost* is the RSS less a constant, so only costs of the same window can be compared. Moments are
+local to their piece, and costs to their window, so that a long series keeps its digits.
 """
 
 from typing import NamedTuple
@@ -19,215 +19,421 @@ import numpy as np
 from reglib._core.checks import Array, Indices
 from reglib._core.jit import jit
 
-Message = tuple[float, float, float]
-Moments = tuple[float, float, float, float, float]
+#: A gain under this share of the cost is rounding, and would let a knot move to and fro for ever.
+ROUNDING = 4e-15
+#: The least curvature of a piece's cost, as a share of its weight. Rounding could make it negative.
+LEAST_CURVATURE = 1e-16
+#: Each grid on which a move is priced is this many times finer than the last.
+REFINEMENT = 4
 
-NOTHING = (0.0, 0.0, 0.0, 0.0, 0.0)
 
+class TurnProblem(NamedTuple):
+    """Values `y` and weights `w` at rising times `t`, to be fitted by lines or by steps."""
 
-class Problem(NamedTuple):
-    """Values and weights at rising times. For steps, `t` also holds where the last one ends."""
-
-    t: Array
+    t: Array  # for steps it has one more entry: the time at which the last step ends
     y: Array
     w: Array
     lines: bool
-    spacing: float  # the least duration of a piece
+    min_spacing: float  # the least duration of a piece
+
+
+class Moments(NamedTuple):
+    """Sums over a stretch of nodes, where u is the time since its first node."""
+
+    w: float
+    wu: float
+    wuu: float
+    wy: float
+    wuy: float
+
+
+class Message(NamedTuple):
+    """The least cost a v² − 2 b v + c of one side of a knot, if the trend is v at the knot.
+
+    Steps share no value, so their messages have a = b = 0.
+    """
+
+    a: float
+    b: float
+    c: float
+
+
+class Window(NamedTuple):
+    """The nodes between two knots that stay, and the messages that reach those from outside."""
+
+    start: int
+    stop: int
+    left: Message
+    right: Message
+
+
+class Placement(NamedTuple):
+    """The nodes of two new knots, or of one new knot twice, and the cost of their window."""
+
+    cost: float
+    first: int
+    second: int
+
+
+class PricedGrid(NamedTuple):
+    """What is known of each node of a grid that spans a window."""
+
+    costs: Array  # with one knot, at this node; infinite where the spacing forbids that
+    blocks: list[Moments]  # from this node to the next of the grid
+    from_left: list[Message]  # if one piece joins the node to the window's start
+    from_right: list[Message]  # if one piece joins it to the window's stop
+
+
+NO_MOMENTS = Moments(0.0, 0.0, 0.0, 0.0, 0.0)
+NO_MESSAGE = Message(0.0, 0.0, 0.0)
+
+
+# Moments and messages
 
 
 @jit
 def _moments(t: Array, y: Array, w: Array, start: int, stop: int) -> Moments:
-    s0 = s1 = s2 = y0 = y1 = 0.0
+    """The moments of the nodes from `start` up to, but not including, `stop`."""
+    sum_w = sum_wu = sum_wuu = sum_wy = sum_wuy = 0.0
     for i in range(start, stop):
         u = t[i] - t[start]
         wu = w[i] * u
-        s0, s1, s2, y0, y1 = s0 + w[i], s1 + wu, s2 + wu * u, y0 + w[i] * y[i], y1 + wu * y[i]
-    return s0, s1, s2, y0, y1
+        sum_w += w[i]
+        sum_wu += wu
+        sum_wuu += wu * u
+        sum_wy += w[i] * y[i]
+        sum_wuy += wu * y[i]
+    return Moments(sum_w, sum_wu, sum_wuu, sum_wy, sum_wuy)
 
 
 @jit
 def _join(first: Moments, second: Moments, delay: float) -> Moments:
     """The moments of two stretches as one, where the second begins `delay` after the first."""
-    s0, s1, s2, y0, y1 = second
-    s1, s2, y1 = s1 + delay * s0, s2 + delay * (2 * s1 + delay * s0), y1 + delay * y0
-    return first[0] + s0, first[1] + s1, first[2] + s2, first[3] + y0, first[4] + y1
+    # In the second, u becomes u + delay.
+    wu = second.wu + delay * second.w
+    wuu = second.wuu + delay * (2 * second.wu + delay * second.w)
+    wuy = second.wuy + delay * second.wy
+    return Moments(
+        first.w + second.w,
+        first.wu + wu,
+        first.wuu + wuu,
+        first.wy + second.wy,
+        first.wuy + wuy,
+    )
 
 
 @jit
-def _carry(message: Message, piece: Moments, span: float, lines: bool, forward: bool) -> Message:
-    """`message` passed to the other end of a piece, by minimising over the value at this end."""
-    (a, b, c), (s0, s1, s2, y0, y1) = message, piece
+def _carry(message: Message, piece: Moments, span: float, lines: bool, rightward: bool) -> Message:
+    """Pass `message` from the near end of a piece that lasts for `span` to its far end."""
     if not lines:
-        return 0.0, 0.0, c - y0 * y0 / s0
+        return Message(0.0, 0.0, message.c - piece.wy * piece.wy / piece.w)
+
+    # With s = u / span, the line is (1 − s) times its left value plus s times its right value.
     rate = 1 / span
-    s1, s2, y1 = s1 * rate, s2 * rate * rate, y1 * rate
-    near, cross, far, y_near, y_far = max(s0 - 2 * s1 + s2, 1e-16 * s0), s1 - s2, s2, y0 - y1, y1
-    if not forward:
-        near, far, y_near, y_far = far, near, y_far, y_near
-    inverse, pull = 1 / (a + near), b + y_near
-    return far - cross * cross * inverse, y_far - cross * pull * inverse, c - pull * pull * inverse
+    ws = piece.wu * rate
+    wss = piece.wuu * rate * rate
+    wsy = piece.wuy * rate
+
+    # So the piece costs near_a p² + 2 cross p v + far_a v² − 2 near_b p − 2 far_b v, where p is
+    # its value at the near end, and v at the far end.
+    near_a = max(piece.w - 2 * ws + wss, LEAST_CURVATURE * piece.w)
+    near_b = piece.wy - wsy
+    far_a = wss
+    far_b = wsy
+    cross = ws - wss
+    if not rightward:
+        near_a, far_a = far_a, near_a
+        near_b, far_b = far_b, near_b
+
+    # Add the message, which is a quadratic in p, and minimise over p.
+    inverse = 1 / (message.a + near_a)
+    b = message.b + near_b
+    return Message(
+        far_a - cross * cross * inverse,
+        far_b - cross * b * inverse,
+        message.c - b * b * inverse,
+    )
+
+
+@jit
+def _cross(
+    problem: TurnProblem, message: Message, start: int, stop: int, rightward: bool
+) -> Message:
+    """Pass `message` across the piece between the knots `start` and `stop`."""
+    piece = _moments(problem.t, problem.y, problem.w, start, stop)
+    span = problem.t[stop] - problem.t[start]
+    return _carry(message, piece, span, problem.lines, rightward)
 
 
 @jit
 def _meet(left: Message, right: Message) -> float:
     """The least cost of both sides of a knot."""
-    a, b = left[0] + right[0], left[1] + right[1]
-    return left[2] + right[2] - (b * b / a if a > 0 else 0.0)
+    a = left.a + right.a
+    b = left.b + right.b
+    constant = left.c + right.c
+    return constant - b * b / a if a > 0 else constant
 
 
 @jit
-def _cross(p: Problem, message: Message, start: int, stop: int, forward: bool) -> Message:
-    piece = _moments(p.t, p.y, p.w, start, stop)
-    return _carry(message, piece, p.t[stop] - p.t[start], p.lines, forward)
+def _local(message: Message) -> Message:
+    """`message` without its constant, which would drown a window's cost in that of the series."""
+    return Message(message.a, message.b, 0.0)
 
 
 @jit
-def _from_right(p: Problem, knots: Indices) -> Array:
-    """The (a, b) that reaches each of `knots` from its right."""
-    messages = np.zeros((knots.size, 2))
-    if p.lines:
-        messages[-1, 0], messages[-1, 1] = p.w[-1], p.w[-1] * p.y[-1]
+def _messages_from_right(problem: TurnProblem, knots: Indices) -> list[Message]:
+    """The message that reaches each of `knots` from its right."""
+    messages = [NO_MESSAGE] * knots.size
+    if problem.lines:  # the last node is in no piece
+        messages[-1] = Message(problem.w[-1], problem.w[-1] * problem.y[-1], 0.0)
     for j in range(knots.size - 2, -1, -1):
-        right = (messages[j + 1, 0], messages[j + 1, 1], 0.0)
-        messages[j, 0], messages[j, 1], _ = _cross(p, right, knots[j], knots[j + 1], False)
+        crossed = _cross(problem, messages[j + 1], knots[j], knots[j + 1], rightward=False)
+        messages[j] = _local(crossed)
     return messages
 
 
-@jit
-def _price(p: Problem, grid: Indices, left: Message, right: Message) -> tuple[Array, Array]:
-    """The cost of one knot at each node of `grid`, whose ends are the window's.
-
-    Also a table with a row for each node: the moments up to the next, and both its messages.
-    """
-    t, y, w, last = p.t, p.y, p.w, grid.size - 1
-    costs, table = np.full(grid.size, np.inf), np.empty((grid.size, 11))
-    begin, end, piece = t[grid[0]], t[grid[last]], NOTHING
-    for i in range(last):
-        block = _moments(t, y, w, grid[i], grid[i + 1])
-        table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4] = block
-        piece = _join(piece, block, t[grid[i]] - begin)
-        before = _carry(left, piece, t[grid[i + 1]] - begin, p.lines, True)
-        table[i + 1, 5], table[i + 1, 6], table[i + 1, 7] = before
-    piece = NOTHING
-    for i in range(last - 1, 0, -1):
-        block = table[i, 0], table[i, 1], table[i, 2], table[i, 3], table[i, 4]
-        piece = _join(block, piece, t[grid[i + 1]] - t[grid[i]])
-        after = _carry(right, piece, end - t[grid[i]], p.lines, False)
-        table[i, 8], table[i, 9], table[i, 10] = after
-        if min(t[grid[i]] - begin, end - t[grid[i]]) >= p.spacing:
-            costs[i] = _meet((table[i, 5], table[i, 6], table[i, 7]), after)
-    return costs, table
+# The best knots in one window
 
 
 @jit
-def _place(
-    p: Problem, start: int, stop: int, left: Message, right: Message, pair: bool, nodes: int
-) -> tuple[float, int, int]:
-    """The cost and the places of one knot, or of a `pair`, in a window.
+def _window_cost(problem: TurnProblem, window: Window, inner_knots: Indices) -> float:
+    """The cost of a window with these knots inside it."""
+    message = window.left
+    start = window.start
+    for knot in inner_knots:
+        message = _cross(problem, message, start, knot, rightward=True)
+        start = knot
+    message = _cross(problem, message, start, window.stop, rightward=True)
+    return _meet(message, window.right)
 
-    They are the best on a grid of so many `nodes`, which then closes in on them.
+
+@jit
+def _price_grid(problem: TurnProblem, window: Window, grid: Indices) -> PricedGrid:
+    """Price one knot at each node of a rising `grid`, whose ends are those of the window."""
+    t, y, w, lines, min_spacing = problem
+    start_time = t[window.start]
+    stop_time = t[window.stop]
+
+    blocks = [NO_MOMENTS] * grid.size
+    from_left = [NO_MESSAGE] * grid.size
+    piece = NO_MOMENTS
+    for i in range(grid.size - 1):
+        blocks[i] = _moments(t, y, w, grid[i], grid[i + 1])
+        piece = _join(piece, blocks[i], t[grid[i]] - start_time)
+        span = t[grid[i + 1]] - start_time
+        from_left[i + 1] = _carry(window.left, piece, span, lines, rightward=True)
+
+    costs = np.full(grid.size, np.inf)
+    from_right = [NO_MESSAGE] * grid.size
+    piece = NO_MOMENTS
+    for i in range(grid.size - 2, 0, -1):
+        time = t[grid[i]]
+        piece = _join(blocks[i], piece, t[grid[i + 1]] - time)
+        from_right[i] = _carry(window.right, piece, stop_time - time, lines, rightward=False)
+        if min(time - start_time, stop_time - time) >= min_spacing:
+            costs[i] = _meet(from_left[i], from_right[i])
+
+    return PricedGrid(costs, blocks, from_left, from_right)
+
+
+@jit
+def _best_single(grid: Indices, priced: PricedGrid, best: Placement) -> Placement:
+    """The best knot on the grid, or `best` if none beats it."""
+    for i in range(1, grid.size - 1):
+        if priced.costs[i] < best.cost:
+            best = Placement(priced.costs[i], grid[i], grid[i])
+    return best
+
+
+@jit
+def _best_pair(
+    problem: TurnProblem, grid: Indices, priced: PricedGrid, best: Placement
+) -> Placement:
+    """The best two knots on the grid, or `best` if none beat it."""
+    t = problem.t
+    costs, blocks, from_left, from_right = priced
+    for i in range(1, grid.size - 1):
+        if costs[i] == np.inf:
+            continue
+
+        middle = NO_MOMENTS  # the piece between the two knots
+        for j in range(i + 1, grid.size - 1):
+            middle = _join(middle, blocks[j - 1], t[grid[j - 1]] - t[grid[i]])
+            span = t[grid[j]] - t[grid[i]]
+            message = _carry(from_left[i], middle, span, problem.lines, rightward=True)
+            cost = _meet(message, from_right[j])
+            if cost < best.cost and span >= problem.min_spacing and costs[j] < np.inf:
+                best = Placement(cost, grid[i], grid[j])
+    return best
+
+
+@jit
+def _grid_around(window: Window, best: Placement, radius: int, stride: int, room: int) -> Indices:
+    """The window's ends, and up to `room` nodes a `stride` apart within `radius` of `best`."""
+    grid = np.full(room + 2, window.start)
+    size = 1
+    for centre in (best.first, best.second):
+        lowest = centre - radius // stride * stride
+        for node in range(lowest, centre + radius + 1, stride):
+            if grid[size - 1] < node < window.stop and size <= room:
+                grid[size] = node
+                size += 1
+    grid[size] = window.stop
+    return grid[: size + 1]
+
+
+@jit
+def _place(problem: TurnProblem, window: Window, n_knots: int, grid_size: int) -> Placement:
+    """The best place for 1 or 2 knots in a window. Its cost is infinite if there is no room.
+
+    They are priced on about `grid_size` nodes, and then on ever finer grids around the best.
     """
-    t, best, one, two = p.t, np.inf, start + 1, stop - 1
-    while one < two and t[one] - t[start] < p.spacing:
-        one += 1
-    while one < two and t[stop] - t[two] < p.spacing:
-        two -= 1
-    reach, stride = two - one, max(two - one, 0) // nodes + 1
-    grid = np.full(min(nodes, stop - start) + 4, start)
+    t = problem.t
+    earliest = window.start + 1
+    latest = window.stop - 1
+    while earliest < latest and t[earliest] - t[window.start] < problem.min_spacing:
+        earliest += 1
+    while earliest < latest and t[window.stop] - t[latest] < problem.min_spacing:
+        latest -= 1
+
+    # The first grid reaches from the earliest node that is allowed to the latest.
+    best = Placement(np.inf, earliest, latest)
+    radius = latest - earliest
+    stride = max(radius, 0) // grid_size + 1
+    room = min(grid_size, window.stop - window.start) + 2
     while True:
-        size = 1
-        for centre in (one, two):
-            for node in range(centre - reach // stride * stride, centre + reach + 1, stride):
-                if grid[size - 1] < node < stop and size < grid.size - 1:
-                    grid[size], size = node, size + 1
-        grid[size] = stop
-        alone, table = _price(p, grid[: size + 1], left, right)
-        for i in range(1, size):
-            if not pair and alone[i] < best:
-                best, one, two = alone[i], grid[i], grid[i]
-            before, piece = (table[i, 5], table[i, 6], table[i, 7]), NOTHING
-            for j in range(i + 1, size if pair and alone[i] < np.inf else 0):
-                k, span = j - 1, t[grid[j]] - t[grid[i]]
-                block = table[k, 0], table[k, 1], table[k, 2], table[k, 3], table[k, 4]
-                piece = _join(piece, block, t[grid[k]] - t[grid[i]])
-                after = table[j, 8], table[j, 9], table[j, 10]
-                cost = _meet(_carry(before, piece, span, p.lines, True), after)
-                if cost < best and span >= p.spacing and alone[j] < np.inf:
-                    best, one, two = cost, grid[i], grid[j]
+        grid = _grid_around(window, best, radius, stride, room)
+        priced = _price_grid(problem, window, grid)
+        if n_knots == 1:
+            best = _best_single(grid, priced, best)
+        else:
+            best = _best_pair(problem, grid, priced, best)
+
         if stride == 1:
-            return best, one, two
-        reach, stride = stride, (stride + 3) // 4
+            return best
+        radius = stride
+        stride = (stride + REFINEMENT - 1) // REFINEMENT  # rounded up
+
+
+# Passes over the whole series
 
 
 @jit
 def sweep(
-    p: Problem, knots: Indices, old: int, new: int, least: Array, most: int, nodes: int
+    problem: TurnProblem,
+    knots: Indices,
+    n_old: int,
+    n_new: int,
+    min_gains: Array,
+    max_moves: int,
+    grid_size: int,
 ) -> tuple[Indices, Array]:
-    """From left to right, replace each run of `old` knots by the best `new`, each 0, 1 or 2.
+    """From left to right, replace each run of `n_old` knots by the best `n_new`, each 0, 1 or 2.
 
-    The run from knot j on is replaced if that gains at least `least`[j], until `most` have been.
-    Where that is infinite, the run is not priced. Returns the knots, and each run's gain.
+    The run that starts at knot j is replaced if that lowers the RSS by at least ``min_gains[j]``,
+    until `max_moves` have been. Where that is infinite, the run is not even priced.
+    Returns the new knots, and the gain of each run that was priced (−∞ for the others).
     """
-    rights, ahead = _from_right(p, knots), knots.copy()
-    done, gains = np.zeros(3 * knots.size, np.intp), np.full(knots.size, -np.inf)
-    size, j, left = 1, 1, (0.0, 0.0, 0.0)
-    while j + old < knots.size:
-        start, stop, passed, one, two = done[size - 1], ahead[j + old], size, 0, 0
-        if least[j] < np.inf:
-            right = (rights[j + old, 0], rights[j + old, 1], 0.0)
-            if new:
-                cost, one, two = _place(p, start, stop, left, right, new == 2, nodes)
+    from_right = _messages_from_right(problem, knots)
+    gains = np.full(knots.size, -np.inf)
+
+    # The knots are done[:n_done], which are final, followed by ahead[j:].
+    done = np.zeros(3 * knots.size, np.intp)  # each piece can gain two knots
+    n_done = 1
+    ahead = knots.copy()
+    j = 1
+    left = NO_MESSAGE  # it reaches the last knot that is done
+
+    while j + n_old < knots.size:
+        window = Window(done[n_done - 1], ahead[j + n_old], left, from_right[j + n_old])
+        best = Placement(np.inf, 0, 0)
+        if min_gains[j] < np.inf:
+            if n_new == 0:
+                best = Placement(_window_cost(problem, window, ahead[:0]), 0, 0)
             else:
-                cost = _meet(_cross(p, left, start, stop, True), right)
-            message = _cross(p, left, start, ahead[j], True)
-            for i in range(j, j + old):
-                message = _cross(p, message, ahead[i], ahead[i + 1], True)
-            present = _meet(message, right)
-            gains[j] = present - cost - 4e-15 * abs(present)  # rounding is no gain
-        if most and gains[j] >= least[j] and gains[j] > -np.inf:
-            most -= 1
-            if new == old == 2:
-                ahead[j], ahead[j + 1] = one, two
+                best = _place(problem, window, n_new, grid_size)
+            present = _window_cost(problem, window, ahead[j : j + n_old])
+            gains[j] = present - best.cost - ROUNDING * abs(present)
+
+        n_done_before = n_done
+        if max_moves > 0 and best.cost < np.inf and gains[j] >= min_gains[j]:
+            max_moves -= 1
+            if n_old == n_new == 2:
+                # Pairs overlap: the second of this one is the first of the next.
+                ahead[j] = best.first
+                ahead[j + 1] = best.second
             else:
-                done[size], done[size + 1] = one, two
-                size, j = size + new, j + old
-        if size == passed or old == 0:
-            done[size], size, j = ahead[j], size + 1, j + 1
-        for i in range(passed, size):
-            a, b, _ = _cross(p, left, done[i - 1], done[i], True)
-            left = (a, b, 0.0)
-    return np.concatenate((done[:size], ahead[j:])), gains
+                done[n_done] = best.first
+                done[n_done + 1] = best.second
+                n_done += n_new
+                j += n_old
+
+        # Step past a knot, unless new knots have taken the place of old ones.
+        if n_done == n_done_before or n_old == 0:
+            done[n_done] = ahead[j]
+            n_done += 1
+            j += 1
+
+        for i in range(n_done_before, n_done):
+            left = _local(_cross(problem, left, done[i - 1], done[i], rightward=True))
+
+    for knot in ahead[j:]:
+        done[n_done] = knot
+        n_done += 1
+    return done[:n_done].copy(), gains
 
 
 @jit
-def profiles(p: Problem, knots: Indices, allowed: Array) -> Indices:
-    """For each inner knot, the first and last node to which moving it costs at most `allowed`."""
-    rights, left = _from_right(p, knots), (0.0, 0.0, 0.0)
-    ends = np.empty((knots.size - 2, 2), np.intp)
+def profile_intervals(problem: TurnProblem, knots: Indices, allowed_rises: Array) -> Indices:
+    """A row for each turn: the first and last node to which it can move, between its neighbours.
+
+    It can move wherever the RSS, with the whole trend refitted, rises by no more than is allowed.
+    """
+    from_right = _messages_from_right(problem, knots)
+    left = NO_MESSAGE
+    intervals = np.empty((knots.size - 2, 2), np.intp)
     for j in range(1, knots.size - 1):
-        start, right = knots[j - 1], (rights[j + 1, 0], rights[j + 1, 1], 0.0)
-        costs = _price(p, np.arange(start, knots[j + 1] + 1), left, right)[0]
-        near = start + np.flatnonzero(costs <= costs[knots[j] - start] + allowed[j - 1])
-        ends[j - 1, 0], ends[j - 1, 1] = near[0], near[-1]
-        a, b, _ = _cross(p, left, start, knots[j], True)
-        left = (a, b, 0.0)
-    return ends
+        window = Window(knots[j - 1], knots[j + 1], left, from_right[j + 1])
+        grid = np.arange(window.start, window.stop + 1)
+        costs = _price_grid(problem, window, grid).costs
+        limit = costs[knots[j] - window.start] + allowed_rises[j - 1]
+
+        # Close in from both ends. The knot's own node is within the limit.
+        first = 0
+        while costs[first] > limit:
+            first += 1
+        last = grid.size - 1
+        while costs[last] > limit:
+            last -= 1
+        intervals[j - 1, 0] = grid[first]
+        intervals[j - 1, 1] = grid[last]
+
+        left = _local(_cross(problem, left, window.start, knots[j], rightward=True))
+    return intervals
 
 
 @jit
-def fit(p: Problem, knots: Indices) -> Array:
+def fit_trend(problem: TurnProblem, knots: Indices) -> Array:
     """The least-squares trend with these knots, at every node."""
-    t, rights, left, x = p.t, _from_right(p, knots), (0.0, 0.0, 0.0), np.empty(p.y.size)
-    x[0] = rights[0, 1] / rights[0, 0]
+    t, y, w, lines, _ = problem
+    trend = np.empty(y.size)
+    if not lines:
+        for j in range(1, knots.size):
+            piece = _moments(t, y, w, knots[j - 1], knots[j])
+            trend[knots[j - 1] : knots[j]] = piece.wy / piece.w
+        return trend
+
+    # The value at a knot minimises the sum of the messages from both sides.
+    from_right = _messages_from_right(problem, knots)
+    left = NO_MESSAGE
+    trend[0] = from_right[0].b / from_right[0].a
     for j in range(1, knots.size):
-        start, stop = knots[j - 1], knots[j]
-        piece = _moments(t, p.y, p.w, start, stop)
-        if not p.lines:
-            x[start:stop] = piece[3] / piece[0]
-            continue
-        left = _carry(left, piece, t[stop] - t[start], True, True)
-        x[stop] = (left[1] + rights[j, 1]) / (left[0] + rights[j, 0])
-        slope = (x[stop] - x[start]) / (t[stop] - t[start])
+        start = knots[j - 1]
+        stop = knots[j]
+        left = _cross(problem, left, start, stop, rightward=True)
+        trend[stop] = (left.b + from_right[j].b) / (left.a + from_right[j].a)
+
+        slope = (trend[stop] - trend[start]) / (t[stop] - t[start])
         for i in range(start + 1, stop):
-            x[i] = x[start] + slope * (t[i] - t[start])
-    return x
+            trend[i] = trend[start] + slope * (t[i] - t[start])
+    return trend

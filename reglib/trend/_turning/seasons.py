@@ -1,39 +1,65 @@
-"""Columns that are fitted along with a trend, and what their errors add to the trend's."""
+"""Seasons: columns that are fitted along with a trend, and the errors that they add to it.
+
+The joint fit needs no joint solver. By the Frisch–Waugh–Lovell theorem, the columns' coefficients
+are those of a regression on the part of each column that the trend cannot carry.
+"""
 
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib.trend._turning.kernels import Problem, fit
-from reglib.trend._turning.noise import sandwich
+from reglib.trend._turning.covariance import NoiseCovariance
+from reglib.trend._turning.kernels import TurnProblem
+from reglib.trend._turning.search import fit_residual
+
+#: For each node, this is added to the Gram matrix's diagonal, since a trend may carry a column.
+RIDGE = 1e-14
 
 
-def without_season(p: Problem, knots: Indices, columns: Array) -> tuple[Problem, Array]:
-    """`p` less the `columns`, as fitted jointly with a trend on `knots`; and their coefficients."""
+def fit_season(problem: TurnProblem, knots: Indices, columns: Array) -> tuple[TurnProblem, Array]:
+    """The problem less the season that fits beside `knots`, and the season's coefficients."""
     if not columns.size:
-        return p, np.empty(0)
-    free, gram = _apart(p, knots, columns)
-    season = np.linalg.solve(gram, free @ (p.w * p.y)).astype(float)
-    return p._replace(y=p.y - columns @ season), season
+        return problem, np.empty(0)
+
+    detrended = _detrended(problem, knots, columns)
+    gram = _gram(problem, detrended)
+    coefficients = np.linalg.solve(gram, detrended @ (problem.w * problem.y)).astype(float)
+    return problem._replace(y=problem.y - columns @ coefficients), coefficients
+
+
+def without_season(problem: TurnProblem, knots: Indices, columns: Array) -> TurnProblem:
+    """The problem less the season, as fitted beside a trend on `knots`."""
+    return fit_season(problem, knots, columns)[0]
 
 
 def season_errors(
-    p: Problem, knots: Indices, columns: Array, scale: Array, covariance: Array
+    problem: TurnProblem, knots: Indices, columns: Array, covariance: NoiseCovariance
 ) -> Array:
     """Columns E such that E Eᵀ is the covariance of the fitted season, when the turns may move."""
     if not columns.size:
         return columns
-    free, gram = _apart(p, loosened(p, knots), columns)
-    half = np.linalg.solve(gram, sandwich(free * p.w * scale, covariance))
-    values, vectors = np.linalg.eigh(np.linalg.solve(gram, half.T))
-    return columns @ (vectors * np.sqrt(values.clip(0)))
+
+    # The coefficients are G⁻¹ s for the Gram matrix G, so their covariance is G⁻¹ cov(s) G⁻¹.
+    detrended = _detrended(problem, loosened(problem, knots), columns)
+    gram = _gram(problem, detrended)
+    half = np.linalg.solve(gram, covariance.of_sums(detrended * problem.w))
+    of_coefficients = np.linalg.solve(gram, half.T)
+
+    variances, directions = np.linalg.eigh(of_coefficients)
+    return columns @ (directions * np.sqrt(variances.clip(0)))
 
 
-def loosened(p: Problem, knots: Indices) -> Indices:
+def loosened(problem: TurnProblem, knots: Indices) -> Indices:
     """`knots` with each bend free to break, which to first order is free to move."""
-    return np.union1d(knots, knots[1:-1] + p.lines)
+    if not problem.lines:
+        return knots
+    return np.union1d(knots, knots[1:-1] + 1)
 
 
-def _apart(p: Problem, knots: Indices, columns: Array) -> tuple[Array, Array]:
-    """As rows, the part of each column that a trend cannot carry; and their Gram matrix."""
-    free = np.array([c - fit(p._replace(y=c), knots) for c in map(np.ascontiguousarray, columns.T)])
-    return free, (free * p.w) @ free.T + 1e-14 * p.y.size * np.eye(len(free))  # never singular
+def _detrended(problem: TurnProblem, knots: Indices, columns: Array) -> Array:
+    """As rows, the part of each column that a trend on `knots` cannot carry."""
+    rows = np.ascontiguousarray(columns.T)
+    return np.array([fit_residual(problem._replace(y=row), knots) for row in rows])
+
+
+def _gram(problem: TurnProblem, rows: Array) -> Array:
+    return (rows * problem.w) @ rows.T + RIDGE * problem.y.size * np.eye(len(rows))

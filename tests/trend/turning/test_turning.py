@@ -59,11 +59,13 @@ def test_the_search_reaches_the_exact_optimum(sim, order):
 
 @lenient
 def test_a_known_sigma_gives_the_penalised_optimum(sim):
-    random, sigma = np.random.default_rng(2), 1.2
+    random = np.random.default_rng(2)
+    sigma = 1.2
     for _ in range(10):
         y = np.repeat(3 * random.normal(size=3), 8) + random.normal(size=24)
-        least = [y.var() * 24, *(sim.least_rss(y, k, 1) for k in (1, 2, 3, 4))]
+        least = [y.var() * 24, *(sim.least_rss(y, count, 1) for count in (1, 2, 3, 4))]
         scores = np.array(least) / sigma**2 + 2 * np.log(24) * np.arange(5)
+
         found = turning_points(y, order=1, sigma=sigma)
         assert found.points.size == scores.argmin()
         assert list(found.counts.values())[:2] == pytest.approx(np.sort(scores)[:2] - scores.min())
@@ -84,35 +86,46 @@ def test_errors_with_a_known_sigma_are_those_of_a_regression():
     [("white", 0, 14), ("AR(0.7)", 0, 14), ("random walk", 0, 12), ("AR(0.85)", 1, 14)],
 )
 def test_the_count_survives_correlated_noise(sim, noise, count, least, order):
-    random, x = np.random.default_rng(3), count * sim.one_turn(800, order)[0]
-    series = (x + sim.NOISE[noise](random, 800) for _ in range(15))
-    assert [turning_points(y, order=order).points.size for y in series].count(count) >= least
+    random = np.random.default_rng(3)
+    trend = count * sim.one_turn(800, order).trend
+    series = [trend + sim.NOISE[noise](random, 800) for _ in range(15)]
+    counts = [turning_points(y, order=order).points.size for y in series]
+    assert counts.count(count) >= least
 
 
 @lenient
 def test_counts_are_right_and_limits_hold_nine_times_in_ten(sim):
-    cases = [(*sim.signal(name), "white", 2) for name in sim.SIGNALS]
-    cases += [(*sim.one_turn(1000, order), "AR(0.85)", order) for order in (1, 2)]
-    for case in cases:
-        *shares, width = sim.coverage(*case, draws=20)
-        assert min(shares) >= 0.9 and width < 60
+    cases = [(sim.signal(name), "white", 2) for name in sim.SIGNALS]
+    cases += [(sim.one_turn(1000, order), "AR(0.85)", order) for order in (1, 2)]
+    for truth, noise, order in cases:
+        held = sim.coverage(truth, noise, order, draws=20)
+        assert min(held.count, held.dates, held.segments, held.band) >= 0.9
+        assert held.width < 60
 
 
 def test_real_series_have_a_handful():
-    prices, co2 = datasets.load_sp500(), public.co2.load_pandas().data["co2"]
+    prices = datasets.load_sp500()
     dates = turning_points(prices.log_close, t=prices.dates).times
     assert dates.astype("M8[Y]").astype(str).tolist() == ["2000", "2003", "2003"]
     assert np.diff(turning_points(prices.log_close, 6).points).min() > 20
-    assert turning_points(public.nile.load_pandas().data["volume"], order=1).points.tolist() == [28]
+
+    nile = public.nile.load_pandas().data["volume"]
+    assert turning_points(nile, order=1).points.tolist() == [28]
+
     gdp = np.log(public.macrodata.load_pandas().data["realgdp"])
-    others = [turning_points(co2, t=co2.index, periods=periods) for periods in ((), "year")]
-    assert all(1 <= found.points.size <= 6 for found in [turning_points(gdp), *others])
+    assert 1 <= turning_points(gdp).points.size <= 6
+
+    co2 = public.co2.load_pandas().data["co2"]
+    for periods in (), "year":
+        assert 1 <= turning_points(co2, t=co2.index, periods=periods).points.size <= 6
 
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_units_and_the_order_of_rows_change_nothing(order):
     y = WHITE + (VEE if order == 2 else 2 * (T >= 400))
-    plain, rows = turning_points(y, order=order), np.random.default_rng(0).permutation(1000)
+    plain = turning_points(y, order=order)
+
+    rows = np.random.default_rng(0).permutation(1000)
     for scale, shift, t in (1e-200, 0, T * 1e-9), (-1e200, 0, T + 1e9), (1, 1e9, T * 3e7):
         found = turning_points((scale * y + shift)[rows], order=order, t=t[rows], weights=T * 0 + 7)
         assert rows[found.points].tolist() == plain.points.tolist()
@@ -122,13 +135,18 @@ def test_units_and_the_order_of_rows_change_nothing(order):
 
 def test_uneven_repeated_and_weighted_values_get_their_least_squares_line():
     random = np.random.default_rng(4)
-    t, w = random.integers(0, 1000, 1000), random.lognormal(size=1000)
+    t = random.integers(0, 1000, 1000)
+    w = random.lognormal(size=1000)
     y = VEE[t] + WHITE / np.sqrt(w)
     found = turning_points(y, t=t, weights=w)
-    (turn,), ((early, late),) = found.times, t[found.intervals]
-    design = np.column_stack([t**0, t, np.abs(t - turn)])
+
+    [[early, late]] = t[found.intervals]
+    assert early <= 400 <= late < early + 15
+
+    [turn] = found.times
+    design = np.column_stack([np.ones(1000), t, np.abs(t - turn)])
     best = design @ np.linalg.solve(design.T * w @ design, design.T * w @ y)
-    assert early <= 400 <= late < early + 15 and found.trend == pytest.approx(best)
+    assert found.trend == pytest.approx(best)
     assert found.error**2 == pytest.approx(w @ found.residual**2)
 
 
@@ -142,9 +160,11 @@ def test_repeats_tell_the_noise_where_there_are_few_times():
 def test_a_bend_inside_a_gap_is_one_turn(n):
     gap = (T > 350) & (T < 480)
     exact = turning_points(np.where(gap, np.nan, VEE), n)
-    assert exact.points.tolist() == [400] and exact.trend == pytest.approx(VEE)
-    ((early, late),) = turning_points(np.where(gap, np.nan, VEE + WHITE), n).intervals
-    assert 330 < early <= 350 and 480 <= late < 500
+    assert exact.points.tolist() == [400]
+    assert exact.trend == pytest.approx(VEE)
+    [[early, late]] = turning_points(np.where(gap, np.nan, VEE + WHITE), n).intervals
+    assert 330 < early <= 350
+    assert 480 <= late < 500
 
 
 def test_a_bend_between_two_values_is_one_turn():
@@ -155,34 +175,46 @@ def test_a_bend_between_two_values_is_one_turn():
 
 def test_seasons_are_fitted_with_the_turns_and_forecast():
     months = pd.date_range("2015-01-01", periods=60, freq="MS", tz="Europe/Paris")
-    days, season = (months - months[0]) / pd.Timedelta(days=1), 5 * WHITE[months.month]
+    days = (months - months[0]) / pd.Timedelta(days=1)
+    season = 5 * WHITE[months.month]
     y = pd.Series(np.abs(days - days[20]) / 60 + season, months, name="sales")
+
     found = turning_points(y[:48], t=months[:48], periods="year")
-    assert found.times.tolist() == [months[20]] and found.trend.index.equals(months[:48])
+    assert found.times.tolist() == [months[20]]
+    assert found.trend.index.equals(months[:48])
     assert [piece.slope for piece in found.segments] == pytest.approx([-1 / 60, 1 / 60])
+
     stored = pickle.loads(pickle.dumps(found))
     assert stored.predict(months[48:], season=True) == pytest.approx(y[48:].to_numpy())
+
     weekly = turning_points(WHITE + 2 * (T >= 333) + 9 * (T % 7 > 4), order=1, periods=7)
     assert weekly.points == pytest.approx([333], abs=2)
 
 
 def test_a_season_of_few_cycles_does_not_hold_turns_in_the_wrong_place(sim):
-    (x, truth), random = sim.three_turns(2, 4), np.random.default_rng(0)
+    truth = sim.three_turns(2, 4)
     angles = 2 * np.pi * np.outer(T[:600], np.arange(1, 11)) / 182.6
-    free = np.hstack([sim.basis(600, truth, 2), np.sin(angles), np.cos(angles)])
+    design = np.hstack([sim.basis(600, truth.turns, 2), np.sin(angles), np.cos(angles)])
+
+    random = np.random.default_rng(0)
     for _ in range(8):
-        y = x + random.normal(size=600)
+        y = truth.trend + random.normal(size=600)
         found = turning_points(y, 3, periods=182.6, sigma=1)
-        assert found.error**2 < np.linalg.lstsq(free, y, rcond=None)[1][0] + 1
-    free = np.hstack([free, sim.basis(600, truth, 1)[:, 1:]])  # the turns' dates are unknown too
-    assert found.slope_errors[0] ** 2 == pytest.approx(np.linalg.inv(free.T @ free)[1, 1], rel=0.1)
+        [rss_at_true_turns] = np.linalg.lstsq(design, y, rcond=None)[1]
+        assert found.error**2 < rss_at_true_turns + 1
+
+    # The turns' dates are unknown too, which adds a column for a jump at each.
+    design = np.hstack([design, sim.basis(600, truth.turns, 1)[:, 1:]])
+    slope_variance = np.linalg.inv(design.T @ design)[1, 1]
+    assert found.slope_errors[0] ** 2 == pytest.approx(slope_variance, rel=0.1)
 
 
 @pytest.mark.parametrize("spacing", [90, "90 days", datetime.timedelta(days=90)])
 def test_turns_keep_their_spacing_from_each_other_and_the_ends(spacing):
     dates = np.datetime64("2020-01-01") + np.arange(1000)
     found = turning_points(WHITE, 10, t=dates, min_spacing=spacing)
-    assert found.points.size == 10 and np.diff([0, *found.points, 999]).min() >= 90
+    assert found.points.size == 10
+    assert np.diff([0, *found.points, 999]).min() >= 90
 
 
 def test_lone_values_are_no_turns():
@@ -190,8 +222,10 @@ def test_lone_values_are_no_turns():
     y[[0, 200, 700]] += [40, 20, -500]
     with pytest.warns(DoubtWarning, match="left out: 3, at 0, 200, 700") as caught:
         found = turning_points(y)
-    assert len(caught) == 1 and found.points == pytest.approx([400], abs=5)
-    assert found.outliers.tolist() == [0, 200, 700] and y[700] < -400
+    assert len(caught) == 1
+    assert found.points == pytest.approx([400], abs=5)
+    assert found.outliers.tolist() == [0, 200, 700]
+    assert y[700] < -400
     assert turning_points(np.random.default_rng(0).poisson(0.03, 1000), order=1).points.size == 0
 
 
@@ -239,8 +273,10 @@ def test_the_plot_and_the_summary_show_how_sure_the_answer_is(order):
     band, bars = ax.collections
     assert bars.get_segments()[0][:, 0].tolist() == found.intervals[0].tolist()
     assert band.get_paths()[0].vertices[:, 1].max() == found.band.max()
+
     errors = found.slope_errors if order == 2 else found.level_errors
-    assert [float(text.get_text().split("±")[1]) for text in ax.texts] == pytest.approx(
-        errors, 0.05
-    )
-    assert "next best counts: " in repr(found) and "a search" in repr(found)
+    shown = [float(text.get_text().split("±")[1]) for text in ax.texts]
+    assert shown == pytest.approx(errors, rel=0.05)
+
+    assert "next best counts: " in repr(found)
+    assert "a search" in repr(found)
