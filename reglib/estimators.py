@@ -11,7 +11,7 @@ from reglib import cur, path
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
 from reglib._core.labels import aligned, refuse_categories
-from reglib.path._folds import Folds
+from reglib.path._cv.folds import Folds
 from reglib.path._losses import has_missing
 from reglib.path._problem import by_label, labels
 

@@ -6,13 +6,14 @@ Start with `solve`, or with `cross_validate` to choose λ. `track` is the paper'
 
 from reglib import _legacy
 from reglib.path import paper
+from reglib.path._cv.api import cross_validate
+from reglib.path._cv.assess import Assessment, assess
 from reglib.path._density import DensityPath, density, spline_basis
 from reglib.path._losses import Loss
 from reglib.path._referee import kkt_residual, objective
 from reglib.path._results import Fit, Path, TrackedPath
 from reglib.path._solve import lambda_max, solve
 from reglib.path._track import track
-from reglib.path._validate import Assessment, assess, cross_validate
 
 __all__ = [
     "Assessment",

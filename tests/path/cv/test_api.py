@@ -9,7 +9,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, TimeSeriesSplit
 
 from reglib import DoubtWarning, path
-from reglib.path._folds import deal
+from reglib.path._cv.folds import deal
 
 pytestmark = pytest.mark.filterwarnings("error::reglib.DoubtWarning")
 RNG = np.random.default_rng(0)

@@ -10,10 +10,10 @@ from scipy import sparse
 from reglib._core import checks
 from reglib._core.checks import Array, Indices
 from reglib._core.labels import aligned, is_pandas
-from reglib.path import _folds
-from reglib.path._folds import Split
+from reglib.path._cv import folds as _folds
+from reglib.path._cv.folds import Split
+from reglib.path._cv.measures import MEASURES, mean_error
 from reglib.path._losses import LOSSES, encode
-from reglib.path._measures import MEASURES, mean_error
 from reglib.path._newton import Newton
 from reglib.path._problem import Problem, as_offset, as_weights, by_label
 from reglib.path._results import Fit
