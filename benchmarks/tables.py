@@ -1,4 +1,7 @@
-"""Write the recorded results into docs/benchmarks.md, between its markers, and draw the races."""
+"""Write the recorded results into the pages, between their markers, and draw the races.
+
+docs/benchmarks.md gets a section for each benchmark. The README gets Ida et al.'s Table 1.
+"""
 
 import itertools
 import re
@@ -10,19 +13,26 @@ import matplotlib.pyplot as plt
 
 from reglib import report
 from reglib._core.files import ROOT
+from reglib.report import full
 
 PAGE = ROOT / "docs" / "benchmarks.md"
-MARKED = re.compile(r"(<!-- (bench_\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
+README = ROOT / "README.md"
+MARKED = re.compile(r"(<!-- (bench_\w+|table1) -->\n).*?(<!-- end -->)", re.DOTALL)
 Row = dict[str, Any]
 
 
 def render(page: str) -> str:
-    """`page` with fresh tables after each ``<!-- bench_NAME -->``, up to ``<!-- end -->``."""
+    """`page` with fresh tables from ``<!-- bench_NAME -->`` or ``<!-- table1 -->`` to its end."""
     return MARKED.sub(lambda found: found[1] + section(found[2]) + found[3], page)
 
 
 def section(name: str) -> str:
-    run, lines = report.recorded(name), []
+    """What stands between the marker `name` and ``<!-- end -->``."""
+    if name == "table1":
+        return f"\n{full.table_1().markdown()}\n\n"
+
+    run = report.recorded(name)
+    lines = []
     races, others = _cases(run["rows"])
     if races:
         lines += [
@@ -131,7 +141,7 @@ def _number(value: float) -> str:
 
 
 if __name__ == "__main__":
-    text = PAGE.read_text(encoding="utf-8")
-    PAGE.write_text(render(text), encoding="utf-8")
-    for found in MARKED.finditer(text):
+    for page in PAGE, README:
+        page.write_text(render(page.read_text(encoding="utf-8")), encoding="utf-8")
+    for found in MARKED.finditer(PAGE.read_text(encoding="utf-8")):
         draw(found[2])

@@ -2,29 +2,26 @@
 
 import argparse
 import fnmatch
-import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from reglib._core import checks
+from reglib._core.console import spell_out_unprintable
 from reglib.report.full._cells import GENES, INFERRED, Cell, Protocol, cells, suits_plain_code
 from reglib.report.full._results import FOLDER
 from reglib.report.full._run import run
 
 DESCRIPTION = """\
-Run Ida et al.'s Tables 1-3 and Figure 2, with a time budget for each cell: one method on one data
-set. A cell is recorded and checkpointed every minute, so a run that was interrupted, or is given a
+Run Ida et al.'s tables and figures, with a time budget for each cell: one method on one data set.
+A cell is recorded and checkpointed every minute, so a run that was interrupted, or is given a
 larger budget, goes on from the sweep where it stopped. With --plain, such a cell starts again.
 """
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """The command line. Returns the exit status."""
-    # Piped output on Windows is in cp1252, which has no λ.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-
+    spell_out_unprintable()
     options = _parser().parse_args(arguments)
     try:
         budget = checks.number(options.budget, "--budget", positive=True)
@@ -34,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warm_start=not options.cold,
             use_m=not options.no_m,
             max_sweeps=options.max_sweeps,
+            center=not options.no_center,
             plain=options.plain,
         )
         chosen = _choose(options.only, options.genes, options.plain)
@@ -60,6 +58,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--decades", type=float, default=INFERRED.decades, help="powers of ten in the grid (3)")
     add("--cold", action="store_true", help="start origin from zero at each lambda")
     add("--no-m", action="store_true", help="leave the set M out of Algorithm 2")
+    add("--no-center", action="store_true", help="scale the columns without centring them")
     add("--max-sweeps", type=int, metavar="N", help="at one lambda (no cap)")
     return parser
 

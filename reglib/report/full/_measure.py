@@ -6,196 +6,207 @@ import json
 import os
 import sys
 import time
-from collections import Counter
-from collections.abc import Iterator, Mapping
+import zipfile
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from reglib import cur
-from reglib._core.checks import Array, Indices
+from reglib._core.checks import Array
 from reglib._core.threads import limit_blas_threads
-from reglib.cur import paper
-from reglib.cur._descent import Descent
-from reglib.cur._matrix import distinct, prepare, representatives
-from reglib.cur._path import newton_path, shares
-from reglib.cur._referee import Referee
-from reglib.report.full import _cells
-from reglib.report.full._cells import INFERRED, Cell, Protocol
+from reglib.cur._driver import Driver, Solution
+from reglib.cur._matrix import prepare
+from reglib.report.full._cells import INFERRED, Cell, Protocol, matrix
+from reglib.report.full._plain import PlainDriver
+from reglib.report.full._results import Row, times
 from reglib.report.records import record_text
 
 #: Processor time, so that a pause or a busy machine is not counted. Windows' ticks too coarsely.
-_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
-_AT_EACH_LAM = ("lam", "seconds", "n_updates", "n_selected", "objective")
+clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 
-def measure(
-    cell: Cell, budget: float | None = None, protocol: Protocol = INFERRED
-) -> dict[str, Any]:
+class BadCheckpoint(ValueError):
+    """A checkpoint is damaged, or is not this cell's."""
+
+
+class Task(NamedTuple):
+    """A stretch of work on one cell. It travels by value, so a worker needs no disk of ours."""
+
+    cell: Cell
+    protocol: Protocol
+    budget: float | None  # seconds for the whole cell
+    stretch: float  # seconds until the next checkpoint
+    checkpoint: bytes | None = None  # where the last stretch ended
+    repeat_of: Row | None = None  # a finished record, whose times this run adds to
+
+
+class Outcome(NamedTuple):
+    """What a `Task` gives back."""
+
+    record: str
+    checkpoint: bytes | None  # None if the cell has finished, or cannot be resumed
+
+
+def measure(cell: Cell, budget: float | None = None, protocol: Protocol = INFERRED) -> Row:
     """Run `cell` on one BLAS thread, for about `budget` seconds of processor time at most.
 
     Returns the cell's fields, ``protocol``, ``budget``, ``finished``, ``converged`` and
-    ``seconds``, and how far it got: ``n_lams`` solved, their ``n_updates``, and at the last of them
-    ``lam``, ``n_selected``, ``objective``, ``gap`` and ``residual``, which is √n ‖X − XW‖_F.
-    ``path`` lists ``lam``, ``seconds``, ``n_updates``, ``n_selected`` and ``objective`` at each λ.
-    The time includes centring, scaling and the method's own set-up, but not loading or scoring.
+    ``seconds``, and how far it got: ``n_lams`` solved, their ``n_updates``, the ``n_scores``
+    computed outside those updates, and at the last λ ``lam``, ``n_selected``, ``objective``,
+    ``gap`` and ``residual``, which is √n ‖X − XW‖_F. ``path`` lists ``lam``, ``seconds``,
+    ``n_updates``, ``n_scores``, ``n_selected`` and ``objective`` at each λ.
+
+    The time includes centring, scaling and the method's own set-up, but neither loading the data
+    nor judging the answers.
     """
-    return _Run(cell, protocol, None).advance(budget, np.inf)
+    with limit_blas_threads(every=True):
+        return Measurement.of(cell, protocol).advance(budget)
 
 
-def job(
-    cell: Cell, protocol: Protocol, budget: float, stretch: float, checkpoint: bytes | None
-) -> tuple[str, bytes | None]:
-    """Go on from `checkpoint` for `stretch` seconds. Returns the record, and the next checkpoint.
+def work(task: Task) -> Outcome:
+    """Do `task`. The record is made where the work was done, so that it names that machine."""
+    with limit_blas_threads(every=True):
+        measurement = Measurement.of(task.cell, task.protocol)
+        if task.checkpoint is not None:
+            measurement.restore(task.checkpoint)
+        row = measurement.advance(task.budget, task.stretch)
 
-    The record is made where the job ran, so that it names that machine. Both travel by value, so
-    that a worker needs no disk in common with the client. A finished cell has no checkpoint.
-    """
-    run = _Run(cell, protocol, checkpoint)
-    row = run.advance(budget, np.inf if protocol.plain else stretch)
-    if row["finished"]:
-        row["repeats"] = [row["seconds"]]
-        row["load"] = [round(os.getloadavg()[0], 1)] if hasattr(os, "getloadavg") else []
-    if row["finished"] or protocol.plain:
-        return record_text([row]), None
-    return record_text([row]), run.checkpoint()
+    if not row["finished"]:
+        return Outcome(record_text([row]), measurement.checkpoint())
+
+    row["repeats"] = [row["seconds"]]
+    row["load"] = [round(os.getloadavg()[0], 1)] if hasattr(os, "getloadavg") else []
+    if task.repeat_of:
+        row["repeats"] = times(task.repeat_of) + row["repeats"]
+        row["load"] = task.repeat_of.get("load", []) + row["load"]
+    return Outcome(record_text([row]), None)
 
 
-class _Run:
-    """A cell under way: its row so far, and the solver that will add to it."""
+class Measurement:
+    """A method under way on X: its row so far, and the driver that will add to it."""
 
-    @limit_blas_threads(every=True)
-    def __init__(self, cell: Cell, protocol: Protocol, checkpoint: bytes | None) -> None:
-        X, self.wanted = _cells.load(cell.data), np.inf
-        if cell.n_columns:
-            sample = np.random.default_rng(0).permutation(X.shape[1])[: cell.n_columns]
-            X, self.wanted = X[:, np.sort(sample)], max(cell.n_columns // 100, 1)
-        self.protocol = protocol
+    def __init__(self, X: Array, method: str, protocol: Protocol, max_columns: int | None) -> None:
         if not protocol.plain:
-            _compile(cell.method)
-        start = _clock()
-        self.X = prepare(X, True, True)
-        self.descent = None
-        if cell.method != "newton" and not protocol.plain:
-            self.descent = Descent(
-                self.X,
-                cell.method,
+            compile_kernels(method)
+
+        started = clock()
+        X = prepare(X, protocol.center, True)
+        preparation = clock() - started
+
+        self.driver: Driver | PlainDriver
+        if protocol.plain:
+            self.driver = PlainDriver(X, method, protocol, max_columns, clock)
+        else:
+            self.driver = Driver(
+                X,
+                method,
+                decades=protocol.decades,
+                max_columns=max_columns,
                 warm_start=protocol.warm_start,
                 use_m=protocol.use_m,
-                max_iter=protocol.max_sweeps or 100_000,
+                max_iter=None if method == "newton" else protocol.max_sweeps,
+                clock=clock,
             )
-        self.row: dict[str, Any] = asdict(cell) | {
+        self.driver.seconds += preparation
+
+        self.n_rows = len(X)
+        at_each_lam = ("lam", "seconds", "n_updates", "n_scores", "n_selected", "objective")
+        self.row: Row = {
             "protocol": protocol.name,
             "finished": False,
             "converged": True,
-            "seconds": _clock() - start,
-            **dict.fromkeys(("n_lams", "n_updates", "n_selected"), 0),
-            **dict.fromkeys(("lam", "objective", "gap", "residual")),
-            "path": {name: [] for name in _AT_EACH_LAM},
+            "seconds": self.driver.seconds,
+            "n_lams": 0,
+            "n_updates": 0,
+            "n_scores": 0,
+            "n_selected": 0,
+            "lam": None,
+            "objective": None,
+            "gap": None,
+            "residual": None,
+            "path": {name: [] for name in at_each_lam},
         }
-        self.referee, self.first = Referee(self.X), representatives(self.X)
-        self.lams = self.referee.lambda_max() * shares(protocol.decades)
-        if protocol.plain:
-            self.lams = paper.lambda_max(self.X) * shares(protocol.decades)
-            self.row["n_scores"] = 0
-            self.row["path"]["n_scores"] = []
-        self.mid_lam = False
-        if checkpoint is not None:
-            self._restore(np.load(io.BytesIO(checkpoint)))
 
-    @limit_blas_threads(every=True)
-    def advance(self, budget: float | None, stretch: float) -> dict[str, Any]:
+    @classmethod
+    def of(cls, cell: Cell, protocol: Protocol) -> Self:
+        """The measurement of `cell`, whose row begins with the cell's fields."""
+        measurement = cls(matrix(cell), cell.method, protocol, cell.max_columns)
+        measurement.row = asdict(cell) | measurement.row
+        return measurement
+
+    def advance(self, budget: float | None = None, stretch: float = np.inf) -> Row:
         """Work for `stretch` seconds more, or until the cell ends or has used its `budget`."""
-        row = self.row
-        until = min(row["seconds"] + stretch, np.inf if budget is None else budget)
-        steps = self._newton() if self.descent is None else self._sweeps(self.descent)
-        if self.protocol.plain:
-            steps = self._plain()
-        while not row["finished"] and row["seconds"] < until:
-            if (solved := next(steps)) is not None:
-                self._note(*solved)
-        return row | {"budget": budget}
+        driver = self.driver
+        until = driver.seconds + stretch
+        if budget is not None:
+            until = min(until, budget)
 
-    def checkpoint(self) -> bytes:
-        state, file = self.descent.state() if self.descent else {}, io.BytesIO()
-        np.savez(file, row=json.dumps(self.row), mid_lam=self.mid_lam, **state)
+        while not driver.finished and driver.seconds < until:
+            solution = driver.step()
+            self.row["seconds"] = driver.seconds
+            if solution is not None:
+                self._add(solution)
+        return self.row | {"budget": budget}
+
+    def checkpoint(self) -> bytes | None:
+        """What `restore` goes on from. The plain code has nothing to give."""
+        if isinstance(self.driver, PlainDriver):
+            return None
+        file = io.BytesIO()
+        np.savez(file, row=json.dumps(self.row), **self.driver.state())
         return file.getvalue()
+
+    def restore(self, checkpoint: bytes) -> None:
+        """Go on from a `checkpoint` of the same cell and protocol."""
+        try:
+            self._restore(np.load(io.BytesIO(checkpoint)))
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise BadCheckpoint(str(error)) from None
 
     def _restore(self, state: Mapping[str, Any]) -> None:
         row = json.loads(str(state["row"]))
-        same = all(row[key] == self.row[key] for key in ("data", "method", "n_columns", "protocol"))
-        if not (same and np.allclose(row["path"]["lam"], self.lams[: row["n_lams"]])):
+        same_cell = all(
+            row[key] == self.row[key] for key in ("data", "method", "n_columns", "protocol")
+        )
+        same_grid = np.allclose(row["path"]["lam"], self.driver.lams[: row["n_lams"]])
+        if not (same_cell and same_grid and isinstance(self.driver, Driver)):
             raise ValueError("it belongs to another cell, protocol or data set")
-        self.row, self.mid_lam = row, bool(state["mid_lam"])
-        if self.descent:
-            self.descent.restore(state)
+        self.row = row
+        self.driver.restore(state, row["n_lams"], row["seconds"])
 
-    def _sweeps(self, descent: Descent) -> Iterator[tuple[Indices, Array, int, bool] | None]:
-        while True:
-            start = _clock()
-            if not self.mid_lam:
-                descent.start(float(self.lams[self.row["n_lams"]]))
-            self.mid_lam = not descent.sweep()
-            self.row["seconds"] += _clock() - start
-            W = descent.W
-            yield None if self.mid_lam else (*W.nonzero_rows(), W.n_updates, descent.converged)
+    def _add(self, solution: Solution) -> None:
+        """Add to the row a λ that has just been solved."""
+        row = self.row
+        path = row["path"]
+        path["lam"].append(solution.lam)
+        path["seconds"].append(round(row["seconds"] - sum(path["seconds"]), 6))
+        path["n_updates"].append(int(solution.n_updates))
+        path["n_selected"].append(solution.columns.size)
+        path["objective"].append(solution.objective)
+        if "n_scores" in path:  # a checkpoint of version 0.2.0 has not counted them
+            path["n_scores"].append(int(solution.n_scores))
+            row["n_scores"] = sum(path["n_scores"])
 
-    def _plain(self) -> Iterator[tuple[Indices, Array, int, bool]]:
-        method = self.row["method"]
-        tally: Counter[str] = Counter()
-        if method == "origin":
-            path = paper.origin(self.X, self.lams, warm_start=self.protocol.warm_start)
-        elif method == "ida":
-            path = paper.algorithm_2(self.X, self.lams, use_M=self.protocol.use_m, tally=tally)
-        else:
-            path = paper.strong_rule(self.X, self.lams, warm_start=method == "ssr_ws", tally=tally)
-        start = _clock()
-        for W, n_updates in path:
-            self.row["seconds"] += _clock() - start
-            self.row["path"]["n_scores"].append(tally["scores"] - self.row["n_scores"])
-            self.row["n_scores"] = tally["scores"]
-            columns = np.flatnonzero(W.any(axis=1))
-            yield columns, W[columns], n_updates, True
-            start = _clock()
-
-    def _newton(self) -> Iterator[tuple[Indices, Array, int, bool]]:
-        """Newton's method needs no stored state: it solves the last λ again, off the clock."""
-        done, start = self.row["n_lams"], _clock()
-        path = newton_path(self.X, self.lams[max(done - 1, 0) :])
-        if done:
-            next(path)
-            start = _clock()
-        for solved in path:
-            self.row["seconds"] += _clock() - start
-            yield solved.columns, solved.rows(), solved.n_updates, solved.converged
-            start = _clock()
-
-    def _note(self, columns: Indices, W: Array, n_updates: int, converged: bool) -> None:
-        """Score the λ that has just been solved, and add it to the row."""
-        row, path = self.row, self.row["path"]
-        lam = float(self.lams[row["n_lams"]])
-        objective, gap = self.referee.judge(columns, W, lam)
-        squares = 2 * max(objective - lam * np.linalg.norm(W, axis=1).sum(), 0.0)
-        seconds = round(row["seconds"] - sum(path["seconds"]), 6)
-        values = (lam, seconds, int(n_updates), columns.size, objective)
-        for name, value in zip(_AT_EACH_LAM, values, strict=True):
-            path[name].append(value)
-        every = np.unique(self.first[columns]).size == distinct(self.first).size
+        # The objective is ½ ‖X − XW‖² plus the penalty.
+        penalty = solution.lam * np.linalg.norm(solution.rows(), axis=1).sum()
+        squares = 2 * max(solution.objective - penalty, 0.0)
         row |= {
-            "finished": every or columns.size >= self.wanted or lam == self.lams[-1].item(),
-            "converged": row["converged"] and bool(converged),
+            "finished": bool(self.driver.finished),
+            "converged": row["converged"] and bool(solution.converged),
             "n_lams": len(path["lam"]),
             "n_updates": sum(path["n_updates"]),
-            "n_selected": columns.size,
-            "lam": lam,
-            "objective": objective,
-            "gap": gap,
-            "residual": float(np.sqrt(len(self.X) * squares)),
+            "n_selected": solution.columns.size,
+            "lam": solution.lam,
+            "objective": solution.objective,
+            "gap": solution.gap,
+            "residual": float(np.sqrt(self.n_rows * squares)),
         }
 
 
 @functools.cache
-def _compile(method: str) -> None:
+def compile_kernels(method: str) -> None:
+    """Run `method` on a tall and a wide matrix, so that no compiling falls on the clock."""
     for shape in (20, 6), (4, 12):
         cur.column_path(np.random.default_rng(0).normal(size=shape), method=method, max_columns=3)

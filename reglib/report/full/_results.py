@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from reglib.report.full._cells import GENES, Cell, Protocol, cells
+from reglib.report.full import published
+from reglib.report.full._cells import GENES, INFERRED, Cell, Protocol, cells
 from reglib.report.records import RESULTS, recorded
 
 Row = dict[str, Any]
@@ -19,7 +20,8 @@ def results(folder: Path = FOLDER, protocol: Protocol | None = None) -> dict[Cel
     """The recorded cells: what `measure` returned, with ``hardware``, ``commit`` and ``date``.
 
     Given a `protocol`, only the records that it made. Otherwise those that lie in `folder` itself,
-    where each row's ``protocol`` says what made it. A record of format 1 has no ``path``.
+    where each row's ``protocol`` says what made it. A record of format 1 has no ``path``, and one
+    of version 0.2.0 has no ``n_scores``.
 
     A finished cell may also list ``repeats``, the seconds of each of its runs, and ``load``, the
     machine's load average as each ended. Above 1, other programs were running too.
@@ -39,6 +41,11 @@ def results(folder: Path = FOLDER, protocol: Protocol | None = None) -> dict[Cel
     return found
 
 
+def folder_of(protocol: Protocol, folder: Path) -> Path:
+    """Where in `folder` the records of `protocol` are written."""
+    return Path(folder) if protocol == INFERRED else Path(folder) / protocol.name
+
+
 def read(file: Path) -> Row | None:
     """The row that `file` records, with where it was measured. None if there is no such file."""
     if not file.exists():
@@ -48,9 +55,20 @@ def read(file: Path) -> Row | None:
     return {"protocol": FIRST_PROTOCOL.name} | content["rows"][0] | source
 
 
+def by_method(rows: Mapping[Cell, Row], data: str, n_columns: int | None = None) -> dict[str, Row]:
+    """The `rows` of one problem, for those of the paper's methods that have one."""
+    chosen = [Cell(data, method, n_columns) for method in published.METHODS]
+    return {cell.method: rows[cell] for cell in chosen if cell in rows}
+
+
 def machine(record: Mapping[str, Any]) -> str:
     """The kind of machine that made a record. Times compare only within one kind."""
-    return f"{record['hardware']}, {record.get('blas')}"
+    return ", ".join(filter(None, [record.get("hardware"), record.get("blas")]))
+
+
+def times(row: Row) -> list[float]:
+    """The seconds that each run of a cell took."""
+    return list(row.get("repeats", [row["seconds"]]))
 
 
 def common(rows: Mapping[str, Row]) -> dict[str, Row]:

@@ -1,35 +1,26 @@
 """The long CUR experiments, on a small stand-in for their data."""
 
-import itertools
+import io
 import json
+import sys
 
 import numpy as np
 import pytest
-from distributed import LocalCluster
 
 from reglib import cur, datasets
 from reglib.cur import paper
 from reglib.report import full
-from reglib.report.full import _cells, _measure, _run
+from reglib.report.full import _cells, _measure, _run, _workers
 
-X = np.random.default_rng(0).normal(size=(30, 12))
-
-
-@pytest.fixture(autouse=True)
-def small_data(monkeypatch):
-    def matrix(data):
-        if data != "madelon":
-            raise datasets.DataUnavailable(f"{data} is not in the cache")
-        return X
-
-    monkeypatch.setattr(_cells, "load", matrix)
+pytestmark = pytest.mark.usefixtures("X")
+PLAIN = full.Protocol(plain=True)
 
 
 def run(folder, *arguments):
     return full.main(["--out", str(folder), *arguments])
 
 
-def test_cells_are_recorded_and_missing_data_is_named(tmp_path, capsys):
+def test_cells_are_recorded_and_missing_data_is_named(X, tmp_path, capsys):
     assert run(tmp_path) == 0
     rows = full.results(tmp_path)
     assert [cell.method for cell in rows] == list(_cells.METHODS)
@@ -48,15 +39,11 @@ def test_a_cell_over_budget_says_so_and_reruns_with_a_larger_one(tmp_path, capsy
     assert [row["finished"] for row in full.results(tmp_path).values()] == [True]
 
 
-@pytest.fixture
-def ticks(monkeypatch):
-    """A clock on which every sweep takes a second."""
-    monkeypatch.setattr(_measure, "_clock", itertools.count().__next__)
-
-
 @pytest.mark.parametrize("method", ["origin", "ssr", "ssr_ws", "ida"])
 @pytest.mark.parametrize("shape", [(30, 12), (5, 12)])
-def test_a_cell_resumes_at_the_sweep_where_it_stopped(tmp_path, monkeypatch, ticks, method, shape):
+def test_a_cell_resumes_at_the_sweep_where_it_stopped(
+    X, tmp_path, monkeypatch, ticks, method, shape
+):
     matrix = X[: shape[0]]
     monkeypatch.setattr(_cells, "load", lambda data: matrix)
     cell, protocol = full.Cell("madelon", method), full.Protocol(decades=0.3)
@@ -71,7 +58,7 @@ def test_a_cell_resumes_at_the_sweep_where_it_stopped(tmp_path, monkeypatch, tic
     assert whole["path"]["n_updates"] == path.updates.tolist()
 
 
-def test_a_protocol_can_leave_m_out_and_cap_the_sweeps():
+def test_a_protocol_can_leave_m_out_and_cap_the_sweeps(X):
     row = full.measure(full.Cell("madelon", "ida"), protocol=full.Protocol(use_m=False))
     unit = (X - X.mean(axis=0)) / X.std(axis=0) / np.sqrt(len(X))
     steps = paper.algorithm_2(unit, row["path"]["lam"][1:], use_M=False)
@@ -81,7 +68,7 @@ def test_a_protocol_can_leave_m_out_and_cap_the_sweeps():
     assert row["protocol"] == "3-decades-warm-cap-2"
 
 
-def test_the_residual_is_table_3s_quantity():
+def test_the_residual_is_table_3s_quantity(X):
     row = full.measure(full.Cell("madelon", "newton"))
     W = cur.column_path(X, center=True, decades=3).weights(-1)
     Z = (X - X.mean(axis=0)) / X.std(axis=0)
@@ -121,37 +108,106 @@ def test_a_checkpoint_of_another_protocol_is_refused(tmp_path, ticks, capsys):
 
 
 def test_an_interrupted_run_resumes(tmp_path, monkeypatch, capsys):
-    def job(cell, *arguments):
-        if cell.method == "ssr":
+    def work(task):
+        if task.cell.method == "ssr":
             raise KeyboardInterrupt
-        return _measure.job(cell, *arguments)
+        return _measure.work(task)
 
     with monkeypatch.context() as patch:
-        patch.setattr(_run, "job", job)
+        patch.setattr(_workers, "work", work)
         assert run(tmp_path, "--only", "madelon") == 130
     assert len(list(tmp_path.iterdir())) == 3
     assert run(tmp_path, "--only", "madelon") == 0
     assert "2 to run, 3 already" in capsys.readouterr().out
 
 
-def test_cells_resume_on_a_dask_cluster(tmp_path, monkeypatch, ticks):
-    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False}
-    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    whole = {cell: full.measure(cell) for cell in full.cells() if cell.data == "madelon"}
-    monkeypatch.setattr(_run, "STRETCH", 10)
-    run(tmp_path, "--only", "madelon", "--budget", "5")
-    with LocalCluster(**options, **loopback) as cluster:
-        remote = ("--scheduler", cluster.scheduler_address, "--budget", "1e9")
-        assert run(tmp_path, "--only", "madelon", *remote) == 0
-        assert cluster.workers[0].state.executed_count > 5
-    for cell, row in full.results(tmp_path).items():
-        assert row["objective"] == pytest.approx(whole[cell]["objective"])
-        assert cell.method == "newton" or row["path"] == whole[cell]["path"]
+@pytest.mark.parametrize("damage", [b"", b"not a checkpoint", b"PK\x03\x04 cut short"])
+def test_a_damaged_checkpoint_is_named(tmp_path, capsys, damage):
+    (tmp_path / ".madelon_ida.checkpoint").write_bytes(damage)
+    assert run(tmp_path, "--only", "madelon_ida") == 2
+    assert ".madelon_ida.checkpoint" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("arguments", [["--budget", "0"], ["--only", "nothing"]])
+def test_a_checkpoint_without_counts_of_scores_resumes_and_reports_none(tmp_path, ticks):
+    whole = full.measure(full.Cell("madelon", "ida"))
+    run(tmp_path, "--only", "madelon_ida", "--budget", "9")
+
+    # Version 0.2.0 wrote such checkpoints.
+    (file,) = tmp_path.glob(".*.checkpoint")
+    state = dict(np.load(io.BytesIO(file.read_bytes())))
+    row = json.loads(str(state["row"]))
+    del row["n_scores"], row["path"]["n_scores"]
+    state = {key: value for key, value in state.items() if key != "n_scores"}
+    with file.open("wb") as stream:
+        np.savez(stream, **state | {"row": json.dumps(row)})
+
+    assert run(tmp_path, "--only", "madelon_ida", "--budget", "1e9") == 0
+    (resumed,) = full.results(tmp_path).values()
+    assert resumed["path"]["n_updates"] == whole["path"]["n_updates"]
+    assert "n_scores" not in resumed
+
+
+@pytest.mark.parametrize("method", ["origin", "ssr", "ssr_ws", "ida"])
+@pytest.mark.parametrize("n_columns", [None, 100])
+def test_the_plain_code_is_recorded_with_the_kernels_counts(method, n_columns):
+    cell = full.Cell("madelon", method, n_columns)
+    kernel = full.measure(cell)["path"]
+    plain = full.measure(cell, protocol=PLAIN)["path"]
+    for count in "n_updates", "n_scores", "n_selected":
+        assert plain[count] == kernel[count]
+    assert plain["objective"] == pytest.approx(kernel["objective"])
+
+
+def test_repeats_add_to_a_record_until_it_has_enough(tmp_path):
+    cell = full.Cell("madelon", "ida")
+    arguments = ("--only", "madelon_ida", "--plain", "--repeats")
+    run(tmp_path, *arguments, "2")
+    first_two = full.results(tmp_path, PLAIN)[cell]["repeats"]
+    run(tmp_path, *arguments, "3")
+    run(tmp_path, *arguments, "3")
+    repeats = full.results(tmp_path, PLAIN)[cell]["repeats"]
+    assert len(repeats) == 3
+    assert repeats[:2] == first_two
+
+
+def test_a_record_from_another_machine_gets_no_repeats(tmp_path, capsys):
+    run(tmp_path, "--only", "madelon_ida")
+    file = tmp_path / "madelon_ida.json"
+    text = json.dumps(json.loads(file.read_bytes()) | {"hardware": "an abacus"})
+    file.write_text(text)
+    assert run(tmp_path, "--only", "madelon_ida", "--repeats", "3") == 0
+    assert file.read_text() == text
+    assert capsys.readouterr().out.count("an abacus") == 1
+
+
+def test_progress_is_printed_on_a_console_without_greek(tmp_path, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr(sys, "stdout", console)
+    assert run(tmp_path, "--only", "madelon_ida", "--budget", "1e-9") == 0
+    assert b"(0 lambda, 0 columns)" in console.buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--budget", "0"],
+        ["--repeats", "0"],
+        ["--only", "nothing"],
+        ["--plain", "--only", "bioresponse"],
+        ["--plain", "--max-sweeps", "5"],
+    ],
+)
 def test_bad_arguments_exit_with_2(tmp_path, arguments):
     assert run(tmp_path, *arguments) == 2
+
+
+def test_without_the_data_records_stand_in_unless_it_is_required(monkeypatch):
+    monkeypatch.delenv("REGLIB_REQUIRE_DATA", raising=False)
+    assert full.available("madelon")
+    assert not full.available("slashdot")
+    monkeypatch.setenv("REGLIB_REQUIRE_DATA", "1")
+    with pytest.raises(datasets.DataUnavailable):
+        full.available("slashdot")
 
 
 def test_origin_makes_table_2s_updates(monkeypatch):
