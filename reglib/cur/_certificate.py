@@ -1,4 +1,4 @@
-"""The duality gap of problem (1), from four numbers. The referee and Newton's method share it."""
+"""The duality gap of least squares with a group penalty, for problems (1) and (11) alike."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,8 @@ def certify(
     """The certificate of a W whose residual is R = X − XW.
 
     `squared_error` is ‖R‖², `penalty` is Σ‖W_i‖, `overlap` is ⟨R, XW⟩, and `max_correlation` is the
-    largest ‖x_iᵀR‖.
+    largest ‖x_iᵀR‖. A problem with more than one λ passes 1 for `lam`, and puts each group's own λ
+    into the others: times its norm in `penalty`, and under its correlation in `max_correlation`.
     """
     objective = squared_error / 2 + lam * penalty
     if objective == 0:

@@ -13,7 +13,7 @@ import numpy as np
 
 from reglib._core.checks import Array, Indices
 from reglib.cur import _descent, _newton
-from reglib.cur._matrix import distinct, representatives
+from reglib.cur._matrix import covers_all, distinct, representatives
 from reglib.cur._referee import Referee
 
 METHODS = ("newton", *_descent.METHODS)
@@ -22,7 +22,7 @@ GRID_SIZE = 100
 
 
 def paper_grid(lambda_max: float, decades: float) -> Array:
-    """The paper's grid, which falls from λ_max over γ `decades`, or powers of ten."""
+    """The paper's grid, which falls from λ_max by `decades` powers of ten. That is its γ."""
     return lambda_max * 10.0 ** (-decades * np.arange(GRID_SIZE) / (GRID_SIZE - 1))
 
 
@@ -49,6 +49,8 @@ class Driver:
     ----------
     lams, n_solved
         The grid, and how many of its values are done.
+    tol, max_iter
+        As given, or else the method's own defaults.
     finished
         Whether the path has come to its end.
     seconds
@@ -74,15 +76,14 @@ class Driver:
 
         started = clock()
         if method == "newton":
-            self._solver = _ByNewton(X, tol or _newton.TOL, max_iter or _newton.MAX_STEPS)
+            self.tol = tol or _newton.TOL
+            self.max_iter = max_iter or _newton.MAX_STEPS
+            self._solver = _ByNewton(X, self.tol, self.max_iter)
         else:
+            self.tol = tol or _descent.TOL
+            self.max_iter = max_iter or _descent.MAX_SWEEPS
             descent = _descent.Descent(
-                X,
-                method,
-                warm_start=warm_start,
-                use_m=use_m,
-                tol=tol or _descent.TOL,
-                max_iter=max_iter or _descent.MAX_SWEEPS,
+                X, method, warm_start=warm_start, use_m=use_m, tol=self.tol, max_iter=self.max_iter
             )
             self._solver = _ByDescent(X, descent)
         self.seconds = clock() - started
@@ -128,12 +129,7 @@ class Driver:
             return True
         if self._max_columns is not None and columns.size >= self._max_columns:
             return True
-        if not self._is_paper_grid:
-            return False
-
-        # A column counts as in if one that it repeats is in.
-        first_copy = self._solver.first_copy
-        return np.unique(first_copy[columns]).size == distinct(first_copy).size
+        return self._is_paper_grid and covers_all(self._solver.first_copy, columns)
 
 
 class _ByNewton:

@@ -11,7 +11,7 @@ from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.result import Axes, Result, axes
 from reglib._core.threads import limit_blas_threads
 from reglib.cur import _block
-from reglib.cur._certificate import Certificate
+from reglib.cur._certificate import Certificate, certify
 from reglib.cur._matrix import checked
 
 #: Peak memory for each cell of X: fifteen arrays of its size, in double precision.
@@ -167,13 +167,16 @@ def _judge(
     V = _checked_part(V, "V", X)
     H = _checked_part(H, "H", X)
 
-    residual = X - multi_dot([X, V + H, X])
-    penalty = lam_columns * norm(V, axis=1).sum() + lam_rows * norm(H, axis=0).sum()
-    objective = float(0.5 * norm(residual) ** 2 + penalty)
-
+    fitted = multi_dot([X, V + H, X])
+    residual = X - fitted
     for_columns, for_rows = _largest_gradients(X, residual)
-    excess = max(for_columns / lam_columns, for_rows / lam_rows)
-    return Certificate(objective, _block.relative_gap(objective, X, residual, excess))
+    return certify(
+        lam=1.0,
+        squared_error=np.vdot(residual, residual),
+        penalty=lam_columns * norm(V, axis=1).sum() + lam_rows * norm(H, axis=0).sum(),
+        overlap=np.vdot(residual, fitted),
+        max_correlation=max(for_columns / lam_columns, for_rows / lam_rows),
+    )
 
 
 def _checked_part(values: ArrayLike, name: str, X: Array) -> Array:

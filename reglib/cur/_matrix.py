@@ -209,3 +209,8 @@ def _close_groups(fingerprints: Array) -> list[Indices]:
 def distinct(first_copy: Indices) -> Indices:
     """The columns that are their own `representatives`: neither zero nor a repeat."""
     return np.flatnonzero(first_copy == np.arange(first_copy.size))
+
+
+def covers_all(first_copy: Indices, columns: Indices) -> bool:
+    """Whether every nonzero column is one of `columns`, or is a copy of one."""
+    return np.unique(first_copy[columns]).size == distinct(first_copy).size

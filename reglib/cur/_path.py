@@ -181,12 +181,13 @@ def column_path(
             driver.lams,
             method,
             warm_start=warm_start,
-            tol=tol or _descent.TOL,
-            max_iter=max_iter or _descent.MAX_SWEEPS,
+            tol=driver.tol,
+            max_iter=driver.max_iter,
         )
         found = _limit_memory(found, descend, p)
     solutions = list(found)
 
+    # Back to the order in which the λ were given.
     as_given = np.argsort(positions[: len(solutions)])
     path = _assemble([solutions[q] for q in as_given], p, timed_out=not driver.finished)
     _warn_if_unconverged(solutions, path.timed_out)

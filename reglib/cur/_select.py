@@ -197,6 +197,7 @@ def _convex_strengths(X: Matrix, eligible: Indices, k: int) -> Array:
             low = lam
             continue
 
+        # Keep the latest selection of k or more columns. Until there is one, keep any.
         n_active = newton.point.active.size
         if n_active >= k or not has_enough:
             strengths = _strengths(newton)

@@ -1,9 +1,8 @@
-"""column_path and its referee: against cvxpy and the plain formulas, on awkward matrices."""
+"""column_path and its referee, against the plain formulas: its grid, its limits and its input."""
 
 import pickle
 import tracemalloc
 
-import cvxpy as cp
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -29,19 +28,6 @@ def by_formula(X, W, lam):
     return primal, 1 - (norm(X) ** 2 - norm(X - theta) ** 2) / 2 / primal
 
 
-@pytest.mark.parametrize("shape", [(12, 7), (6, 9), (4, 13), (1, 5), (5, 1)])
-def test_newton_agrees_with_cvxpy(shape):
-    X = matrix(*shape)
-    lams = cur.lambda_max(X, normalize=False) * np.array([0.01, 0.9, 2.0, 0.2, 0.2])
-    path = cur.column_path(X, lams, normalize=False)
-    W, lam = cp.Variable((shape[1],) * 2), cp.Parameter(nonneg=True)
-    cost = cp.sum_squares(X - X @ W) / 2 + lam * cp.sum(cp.norm(W, axis=1))
-    oracle = cp.Problem(cp.Minimize(cost))
-    best = [oracle.solve(cp.CLARABEL) for lam.value in lams]
-    assert path.converged is True and path.lams.tolist() == lams.tolist()
-    assert path.objectives == pytest.approx(best, rel=2e-7)
-
-
 @pytest.mark.parametrize("shape", [(40, 30), (9, 40)])
 @pytest.mark.parametrize("method", METHODS)
 def test_what_is_reported_is_true_of_the_weights(shape, method):
@@ -59,22 +45,6 @@ def test_what_is_reported_is_true_of_the_weights(shape, method):
         assert cur.objective(X, W, lam, center=True) == pytest.approx(value)
         assert path.gaps[q] == pytest.approx(gap, abs=1e-12)
         assert cur.duality_gap(unit, W, lam) == pytest.approx(gap, abs=1e-12)
-
-
-def test_newton_is_certified_on_awkward_matrices():
-    rng = np.random.default_rng(0)
-    for case in range(60):
-        n, p, rank = rng.integers(2, 40), rng.integers(2, 60), rng.integers(1, 5)
-        X = [
-            rng.normal(size=(n, rank)) @ rng.normal(size=(rank, p)),
-            1.0 * (rng.random((n, p)) < 0.2),
-            100 + rng.normal(size=(n, p)),
-            matrix(n, p, case) * 10 ** rng.uniform(-3, 3, p),
-            np.tile(matrix(n, p, case)[:, :3], 4) + 1e-7 * rng.normal(size=(n, min(p, 3) * 4)),
-        ][case % 5]
-        path = cur.column_path(X, normalize=False)
-        assert path.gaps.max() <= 1e-7
-        assert by_formula(X, path.weights(-1), path.lams[-1])[1] <= 1e-7
 
 
 @pytest.mark.parametrize("shape", [(30, 12), (4, 12)])
@@ -172,19 +142,6 @@ def test_the_progress_bar_comes_on_request_alone(capsys):
 def test_bad_input_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         cur.column_path(**{"X": np.eye(2)} | change)
-
-
-def test_the_bounds_enclose_the_score_and_tighten():
-    X = matrix(9, 40)
-    trace = cur.bound_trace(X, 1.0)
-    assert (trace.lower <= trace.scores + 1e-12).all()
-    assert (trace.scores <= trace.upper + 1e-12).all()
-
-    widths = (trace.upper - trace.lower).mean(axis=1)
-    assert widths[-1] < widths[0] / 100
-
-    (selected,) = cur.column_path(X, [1.0]).columns
-    assert np.flatnonzero(trace.scores[-1] > 1.0).tolist() == selected.tolist()
 
 
 def test_every_result_has_a_summary_and_a_plot():

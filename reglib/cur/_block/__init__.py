@@ -7,6 +7,6 @@ solver.py    the order of the sweeps, and the duality gap that ends them
 kernels.py   the compiled sweep, and the exact minimum over one block
 """
 
-from reglib.cur._block.solver import relative_gap, solve
+from reglib.cur._block.solver import solve
 
-__all__ = ["relative_gap", "solve"]
+__all__ = ["solve"]

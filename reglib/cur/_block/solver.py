@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.linalg import norm
 
 from reglib._core.checks import Array
 from reglib.cur._block.side import Side
+from reglib.cur._certificate import certify
 
 #: The set M is swept until it moves this share of what the screened sweep before it did,
 SET_M_RATIO = 0.5
@@ -75,16 +75,12 @@ def descend(columns: Side, rows: Side, screen: bool, tol: float, max_iter: int) 
 def gap_of(columns: Side, rows: Side) -> float:
     """The relative duality gap, in the singular basis."""
     residual = columns.residual
-    objective = 0.5 * norm(residual) ** 2 + (columns.penalty() + rows.penalty())
-    excess = max(columns.gradient_over_lam(), rows.gradient_over_lam())
-    return relative_gap(objective, np.diag(columns.singular_values), residual, excess)
-
-
-def relative_gap(objective: float, X: Array, residual: Array, excess: float) -> float:
-    """The relative duality gap. `excess` is the largest ratio of a block's gradient to its λ."""
-    if objective == 0:
-        return 0.0
-
-    dual_point = residual / max(excess, 1.0)  # scaled down until it is feasible
-    dual_value = np.vdot(X, dual_point) - 0.5 * np.vdot(dual_point, dual_point)
-    return float(max(objective - dual_value, 0.0) / objective)
+    fitted = np.diag(columns.singular_values) - residual
+    certificate = certify(
+        lam=1.0,
+        squared_error=np.vdot(residual, residual),
+        penalty=columns.penalty() + rows.penalty(),
+        overlap=np.vdot(residual, fitted),
+        max_correlation=max(columns.gradient_over_lam(), rows.gradient_over_lam()),
+    )
+    return certificate.gap

@@ -116,11 +116,10 @@ class Descent:
             if self.converged or is_last:
                 n_added = self._add_kkt_violators()
                 self.converged = self.converged and n_added == 0
-        elif self.on_set_m:  # lines 10-13
-            self.on_set_m = not self._sweep_working_set()
-            self.converged = False
+        elif self.method == "ida":
+            self.converged = self._sweep_by_algorithm_2()
         else:
-            self.converged = self._sweep_with_skipping()
+            raise NotImplementedError(f"Descent.sweep has no case for method {self.method!r}.")
         return self.converged or is_last
 
     def outcome(self) -> Outcome:
@@ -129,6 +128,7 @@ class Descent:
         return Outcome(rows, values, self.W.n_updates, self.converged)
 
     def _sweep_working_set(self) -> bool:
+        """Update each row of the working set, and say whether that met the stopping rule."""
         return self.W.sweep(self.working_set, self.lam, self.tol)
 
     def _add_kkt_violators(self) -> int:
@@ -138,8 +138,13 @@ class Descent:
         self.working_set = np.union1d(self.working_set, np.flatnonzero(self.scores > self.lam))
         return self.working_set.size - size_before
 
-    def _sweep_with_skipping(self) -> bool:
-        """Lines 15-25 of Algorithm 2."""
+    def _sweep_by_algorithm_2(self) -> bool:
+        """Sweep M until it has converged, and from then on every row. Only that can end a λ."""
+        if self.on_set_m:  # lines 10-13
+            self.on_set_m = not self._sweep_working_set()
+            return False
+
+        # Lines 15-25.
         W = self.W
         scores = W.scores()
         converged = W.sweep(W.all_rows, self.lam, self.tol, skip_by=scores)

@@ -38,7 +38,8 @@ class Point(ABC):
     d: Array
     #: tr Z.
     trace: float
-    #: Whether a point costs more than a Hessian in single precision and a close solve with it.
+    #: Whether evaluating a point is the main cost of a step by conjugate gradients. If so, the
+    #: solver spends more on each Hessian and on solving with it, so as to take fewer steps.
     is_expensive = False
 
     def value(self, lam: float) -> float:

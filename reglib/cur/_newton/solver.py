@@ -59,7 +59,8 @@ CG_MIN_COLUMNS = 400
 #: They hold the Hessian, which is about λ³, in single precision. That needs a λ in this range.
 CG_MIN_LAM = 1e-9
 CG_MAX_LAM = 1e9
-#: Columns over this share of λ are about to enter. They cost them little, and prolong a Hessian.
+#: Their Hessian also takes in the columns that score over this share of λ, which are about to
+#: enter. That costs little, and lets it be used again once they have.
 CG_ENTRY_SHARE = 0.998
 #: Levenberg-Marquardt damping, times the squared violation, so that it fades near the optimum.
 DAMPING = 1e-3
@@ -72,8 +73,8 @@ MAX_HALVINGS = 30
 ARMIJO = 1e-4
 #: A fall under this share of tr Z is lost in rounding. The KKT violation must then fall instead,
 VALUE_ROUNDING = 1e-10
-#: and if it has not by a step this short, it never will.
-SHORTEST_BLIND_STEP = 0.2
+#: and if it has not by a step this short, the search gives up.
+SHORTEST_KKT_STEP = 0.2
 
 
 class Limits(NamedTuple):
@@ -83,8 +84,8 @@ class Limits(NamedTuple):
     deadline: float  # by time.perf_counter
 
 
-class Earlier(NamedTuple):
-    """The solution before the last, from which to extrapolate."""
+class PastSolution(NamedTuple):
+    """The solution at a λ that is done. The next is extrapolated from the last two."""
 
     lam: float
     d: Array
@@ -119,7 +120,7 @@ class Newton:
         self.scores[self._eligible] = self.point.scores(self._eligible)
         self.lambda_max = float(self.scores.max())
         self.lam = self.lambda_max
-        self._earlier = Earlier(self.lam, self._full_d())
+        self._earlier = PastSolution(self.lam, self._full_d())
         self._hessian: Hessian | None = None
         self._hessian_lam = self.lam  # where it was formed
 
@@ -177,7 +178,7 @@ class Newton:
     def _move_to(self, lam: float, working_set: Indices) -> None:
         """Take up `lam`. Extrapolate d from the last two solutions, if that lowers the function."""
         earlier = self._earlier
-        last = Earlier(self.lam, self._full_d())
+        last = PastSolution(self.lam, self._full_d())
         self._earlier = last
         self.lam = lam
         if not lam < last.lam < earlier.lam:
@@ -198,7 +199,7 @@ class Newton:
         and then a factorisation in place of conjugate gradients.
         """
         may_use_cg = CG_MIN_LAM < self.lam < CG_MAX_LAM
-        reuse_below = REUSE_ACROSS_LAMS
+        reuse_below = REUSE_ACROSS_LAMS  # the KKT violation under which an old Hessian will do
 
         while not self._has_converged(tol):
             if self._must_stop(limits):
@@ -215,6 +216,7 @@ class Newton:
             if self._take_step(working_set, violation, target):
                 continue
 
+            # The step failed. Without a Hessian in hand, the next round forms a new one.
             if is_reused:
                 self._hessian = None
             elif isinstance(self._hessian, ConjugateGradients):
@@ -338,7 +340,7 @@ class Newton:
                 self.point = trial
                 self.scores = scores
                 return True
-            if length < SHORTEST_BLIND_STEP:
+            if length < SHORTEST_KKT_STEP:
                 break
         return False
 

@@ -182,3 +182,9 @@ def test_the_grid_spans_the_decades_asked_for_and_four_by_default():
         assert lams[1] / lams[0] == pytest.approx(span ** (1 / 99))
     with pytest.raises(ValueError, match="goes with method='origin'"):
         cur.column_path(X, warm_start=False)
+
+
+def test_a_method_without_a_case_does_not_run_as_another():
+    X, lams = problem((12, 8))
+    with pytest.raises(NotImplementedError, match="'newcomer'"):
+        Descent(X, "newcomer").solve(lams[1])
