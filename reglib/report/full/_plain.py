@@ -8,7 +8,7 @@ import numpy as np
 from reglib._core.checks import Array
 from reglib.cur import paper
 from reglib.cur._driver import Solution, paper_grid
-from reglib.cur._matrix import distinct, representatives
+from reglib.cur._matrix import covers_all, representatives
 from reglib.cur._referee import Referee
 from reglib.report.full._cells import Protocol
 
@@ -47,8 +47,7 @@ class PlainDriver:
         self.n_solved += 1
 
         columns = np.flatnonzero(W.any(axis=1))
-        # A column counts as in if one that it repeats is in.
-        all_in = np.unique(self._first_copy[columns]).size == distinct(self._first_copy).size
+        all_in = covers_all(self._first_copy, columns)
         enough = columns.size >= self._max_columns
         self.finished = all_in or enough or self.n_solved == self.lams.size
 
