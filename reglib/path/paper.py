@@ -23,6 +23,9 @@ __all__ = ["algorithm_1", "algorithm_2", "gap_bounds", "logistic", "optimality_g
 
 Derivatives = Callable[[Array], tuple[Array, Array]]
 
+#: A sum of many ε can fall just short of λ_max. Within this share of ε, it counts as there.
+_ROUNDING = 1e-6
+
 
 def logistic(X: Array, y: Array) -> Derivatives:
     """The loss of (5) and (6), C(β) = Σ log(1 + exp(−y_i β·x_i)), for labels y_i = ±1."""
@@ -30,7 +33,9 @@ def logistic(X: Array, y: Array) -> Derivatives:
 
     def C(beta: Array) -> tuple[Array, Array]:
         wrong = expit(-beta @ Z)  # the chance that the model gives to the wrong label
-        return -Z @ wrong, Z * (wrong * (1 - wrong)) @ Z.T
+        grad = -Z @ wrong
+        hess = Z * (wrong * (1 - wrong)) @ Z.T
+        return grad, hess
 
     return C
 
@@ -44,13 +49,20 @@ def algorithm_1(
     C: Derivatives, J: Derivatives, beta: Array, lam_0: float, lam_max: float, epsilon: float
 ) -> tuple[Array, Array]:
     """Every λ_t and β_t for a smooth penalty, from `beta`, the exact solution at `lam_0`."""
-    lam, lams, betas = lam_0, [lam_0], [beta]  # 1
-    while lam < lam_max - epsilon / 1e6:  # 2, with room for rounding
+    lam = lam_0  # 1
+    lams = [lam]
+    betas = [beta]
+
+    while lam < lam_max - _ROUNDING * epsilon:  # 2
         lam = lam + epsilon  # (a)
-        (grad_C, hess_C), (grad_J, hess_J) = C(beta), J(beta)
+
+        grad_C, hess_C = C(beta)
+        grad_J, hess_J = J(beta)
         beta = beta - np.linalg.solve(hess_C + lam * hess_J, grad_C + lam * grad_J)  # (b)
+
         lams.append(lam)  # (c)
         betas.append(beta)
+
     return np.array(lams), np.array(betas)
 
 
@@ -62,10 +74,15 @@ def algorithm_2(
     Step (d) drops a coefficient within `delta` of zero, but the paper gives no δ, and a step can
     jump over a small one. With no `delta`, a coefficient that would cross zero stops there.
     """
-    lam, lams, betas = lam_0, [lam_0], [beta]  # 1
-    A, (grad, hess) = beta != 0, C(beta)
-    while lam < lam_max - epsilon / 1e6:  # 2
+    lam = lam_0  # 1
+    lams = [lam]
+    betas = [beta]
+    A = beta != 0
+    grad, hess = C(beta)
+
+    while lam < lam_max - _ROUNDING * epsilon:  # 2
         lam = lam + epsilon  # (a)
+
         sgn = np.sign(np.where(beta != 0, beta, -grad))  # a newcomer moves against its gradient
         step = np.zeros(beta.size)
         while True:
@@ -74,27 +91,35 @@ def algorithm_2(
             crossed = (beta + step) * sgn < 0
             if delta or not crossed.any():
                 break
-            A, step[crossed] = A & ~crossed, -beta[crossed]  # hold it at zero, and step again
+            # Ours, in place of δ: hold these at zero, and take the step again without them.
+            step[crossed] = -beta[crossed]
+            A = A & ~crossed
         beta = beta + step
+
         grad, hess = C(beta)
         entering = ~A & (np.abs(grad) > lam)  # (c)
-        A = entering | (A & (np.abs(beta) > delta))  # (d)
+        staying = A & (np.abs(beta) > delta)  # (d)
+        A = entering | staying
+
         lams.append(lam)  # (e)
         betas.append(beta)
+
     return np.array(lams), np.array(betas)
 
 
 def optimality_gap(grad_C: Array, grad_J: Array, lam: float | Array) -> Array:
-    """e = ∇C / ∇J + λ of §3, entry by entry. It is NaN where ∇J is zero."""
+    """e = ∇C / ∇J + λ of §3, entry by entry. It is NaN where ∇J is zero, and is no duality gap."""
     return grad_C / np.where(grad_J != 0, grad_J, np.nan) + lam
 
 
 def gap_bounds(M: float, p: int, epsilon: float, steps: int) -> tuple[Array, float]:
     """Lemma 2's bounds u_0, …, u_steps on ‖e_t‖₂, and Lemma 3's limit of them, if it has one."""
-    a, u = np.sqrt(p) * epsilon, np.zeros(steps + 1)
+    a = np.sqrt(p) * epsilon  # what raising λ adds to ‖e‖₂
+    u = np.zeros(steps + 1)
     with np.errstate(over="ignore"):
         for t in range(1, steps + 1):
-            u[t] = M * (u[t - 1] + a) ** 2
+            u[t] = M * (u[t - 1] + a) ** 2  # Lemma 2
+
     if a * M > 1 / 4:
         return u, np.inf
-    return u, float(1 / (2 * M) - a - np.sqrt(1 - 4 * a * M) / (2 * M))
+    return u, float(1 / (2 * M) - a - np.sqrt(1 - 4 * a * M) / (2 * M))  # Lemma 3

@@ -18,8 +18,17 @@ from scipy.linalg import LinAlgError, solveh_banded
 from reglib._core import checks
 from reglib._core.checks import Array
 
-#: The paper leaves these to Boyd and Vandenberghe (§11.7): the growth of t, and the line search.
-GROWTH, DECREASE, BACKTRACK = 2.0, 0.01, 0.5
+# The paper leaves the growth of t and the line search to Boyd and Vandenberghe (§11.7).
+#: Each step aims at a gap this many times smaller.
+GROWTH = 2.0
+#: A step of length s must cut the residual (16) by this share of s.
+DECREASE = 0.01
+#: A step that does not is shortened by this factor.
+BACKTRACK = 0.5
+#: A step goes at most this share of the way to a bound, so that it stays strictly inside.
+TO_BOUNDARY = 0.99
+#: A step shorter than this moves nothing beyond rounding, so the method stops.
+SHORTEST_STEP = 1e-12
 
 
 class Iterate(NamedTuple):
@@ -46,10 +55,14 @@ def interior_point(
     >>> interior_point([0, 1, 2, 3, 2, 1, 0], lam=0.1).x.round(2).tolist()[:4]
     [0.03, 1.01, 1.98, 2.95]
     """
-    y, lam = checks.vector(y, "y"), checks.number(lam, "lam", positive=True)
-    n, max_iter = checks.integer(y.size, "len(y)", 3), checks.integer(max_iter, "max_iter", 1)
+    y = checks.vector(y, "y")
+    lam = checks.number(lam, "lam", positive=True)
+    n = checks.integer(y.size, "len(y)", 3)
+    max_iter = checks.integer(max_iter, "max_iter", 1)
+    absolute_gap = checks.number(absolute_gap, "absolute_gap")
+
     D = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))  # (2)
-    last = newton(y, lam, D, checks.number(absolute_gap, "absolute_gap"), 0.0, max_iter)
+    last = newton(y, lam, D, absolute_gap, 0.0, max_iter)
     if not last.converged:
         checks.warn_unconverged(
             f"interior_point stopped after {last.n_iter} iterations, at a duality gap of "
@@ -62,9 +75,11 @@ def newton(
     y: Array, lam: float, D: sparse.sparray, absolute: float, relative: float, max_iter: int
 ) -> Iterate:
     """Newton steps on (16) for a banded D, until the gap is within either tolerance."""
-    (m, n), DT = D.shape, D.T
+    m, n = D.shape
+    DT = D.T
     DDT = D @ DT
     bands = np.array([np.pad(DDT.diagonal(k), (0, k)) for k in range(min(n - m + 1, m))])
+
     nu = np.zeros(m)
     mu1 = mu2 = np.full(m, np.abs(D @ y).mean())
     for n_iter in range(max_iter + 1):
@@ -76,9 +91,11 @@ def newton(
         if converged or n_iter == max_iter:
             break
 
-        # The Newton step (17), reduced to one banded solve. J⁻¹ is diag(μ / f).
-        f1, f2 = nu - lam, -nu - lam
+        f1 = nu - lam
+        f2 = -nu - lam
         t = GROWTH * 2 * m / -(mu1 @ f1 + mu2 @ f2)
+
+        # The Newton step (17), reduced to one banded solve. J⁻¹ is diag(μ / f).
         reduced = np.vstack([bands[0] - mu1 / f1 - mu2 / f2, bands[1:]])  # DDᵀ − J₁⁻¹ − J₂⁻¹
         right = Dx + (1 / f1 - 1 / f2) / t
         try:
@@ -88,18 +105,38 @@ def newton(
         d_mu1 = -(mu1 + (1 / t + mu1 * d_nu) / f1)
         d_mu2 = -(mu2 + (1 / t - mu2 * d_nu) / f2)
 
-        # Step as far as keeps μ > 0 and f < 0, then back until the residual (16) falls enough.
-        r_dual, d_dual = mu1 - mu2 - Dx, d_mu1 - d_mu2 + D @ (DT @ d_nu)
-        mu, d_mu, f, d_f = np.r_[mu1, mu2], np.r_[d_mu1, d_mu2], np.r_[f1, f2], np.r_[d_nu, -d_nu]
-        before = np.hypot(lam * norm(r_dual), norm(-mu * f - 1 / t))  # λ evens out the units
-        s = 0.99 / max(0.99, (-d_mu / mu).max(), (-d_f / f).max())
-        while s > 1e-12:
-            r_cent = -(mu + s * d_mu) * (f + s * d_f) - 1 / t
-            after = np.hypot(lam * norm(r_dual + s * d_dual), norm(r_cent))
-            if after <= (1 - DECREASE * s) * before:
-                break
-            s *= BACKTRACK
-        else:
+        s = _step_length(
+            lam,
+            t,
+            r_dual=mu1 - mu2 - Dx,
+            d_dual=d_mu1 - d_mu2 + D @ (DT @ d_nu),
+            mu=np.concatenate([mu1, mu2]),
+            d_mu=np.concatenate([d_mu1, d_mu2]),
+            f=np.concatenate([f1, f2]),
+            d_f=np.concatenate([d_nu, -d_nu]),
+        )
+        if s == 0:
             break
-        nu, mu1, mu2 = nu + s * d_nu, mu1 + s * d_mu1, mu2 + s * d_mu2
+        nu = nu + s * d_nu
+        mu1 = mu1 + s * d_mu1
+        mu2 = mu2 + s * d_mu2
+
     return Iterate(x, nu, float(objective), float(gap), n_iter, bool(converged))
+
+
+def _step_length(
+    lam: float, t: float, r_dual: Array, d_dual: Array, mu: Array, d_mu: Array, f: Array, d_f: Array
+) -> float:
+    """The share of the Newton step to take, or 0 if none helps. A full step adds d_z to each z."""
+    # Go as far as keeps μ > 0 and f < 0.
+    s = TO_BOUNDARY / max(TO_BOUNDARY, (-d_mu / mu).max(), (-d_f / f).max())
+
+    # Then go back until the residual (16) falls enough. λ evens out the units of its two parts.
+    before = np.hypot(lam * norm(r_dual), norm(-mu * f - 1 / t))
+    while s > SHORTEST_STEP:
+        r_cent = -(mu + s * d_mu) * (f + s * d_f) - 1 / t
+        after = np.hypot(lam * norm(r_dual + s * d_dual), norm(r_cent))
+        if after <= (1 - DECREASE * s) * before:
+            return s
+        s *= BACKTRACK
+    return 0.0
