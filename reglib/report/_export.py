@@ -9,22 +9,30 @@ from reglib.report.output import output_folder
 if TYPE_CHECKING:
     import pandas as pd
 
+#: A spreadsheet takes text that starts with one of these for a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
 
 def write_csv(frame: "pd.DataFrame", name: str) -> Path:
     """Write the DataFrame `frame`, without its index, to `name`.csv in the output folder.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe.
     """
-    frame = frame.rename(columns=_inert)
-    for j, dtype in enumerate(frame.dtypes):
+    frame = frame.rename(columns=_escape_formula)
+    for position, dtype in enumerate(frame.dtypes):  # by position, since names may repeat
         if dtype.kind == "O":
-            frame.isetitem(j, frame.iloc[:, j].map(_inert))
-    text, file = frame.to_csv(index=False, lineterminator="\n"), output_folder() / f"{name}.csv"
-    with replacing(file) as scratch:  # Excel needs a byte-order mark to read UTF-8
-        scratch.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+            frame.isetitem(position, frame.iloc[:, position].map(_escape_formula))
+    text = frame.to_csv(index=False, lineterminator="\n")
+
+    # Excel needs a byte-order mark to read UTF-8.
+    encoding = "ascii" if text.isascii() else "utf-8-sig"
+    file = output_folder() / f"{name}.csv"
+    with replacing(file) as scratch:
+        scratch.write_bytes(text.encode(encoding))
     return file
 
 
-def _inert(value: object) -> object:
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return f"'{value}" if risky else value
+def _escape_formula(value: object) -> object:
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value

@@ -4,7 +4,7 @@ import io
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from reglib.report.output import save_figure
+from reglib.report.output import SCREEN_DPI, save_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,30 +17,50 @@ def slider(
 
     In a batch run, such as papermill's, that one figure is saved as `name` by `save_figure`.
     """
-    import matplotlib.pyplot as plt
-    from IPython import get_ipython
-    from IPython.display import display
-
     lams = sorted(map(float, lams))
     first = min(lams, key=lambda lam: abs(lam - start))
+
+    if _is_interactive():
+        _show_widget(draw, lams, first)
+    else:
+        save_figure(draw(first), name)
+
+
+def _is_interactive() -> bool:
+    """Whether a person ran this cell. Only a person's client accepts input."""
+    from IPython import get_ipython
+
     request = getattr(get_ipython(), "parent_header", {})
-    if not request.get("content", {}).get("allow_stdin"):  # only a person's client accepts input
-        return save_figure(draw(first), name)
+    return bool(request.get("content", {}).get("allow_stdin"))
 
+
+def _show_widget(draw: "Callable[[float], Figure]", lams: list[float], first: float) -> None:
     import ipywidgets
+    from IPython.display import display
 
-    options = [(f"{lam:.3g}", lam) for lam in lams]
     control = ipywidgets.SelectionSlider(
-        options=options, value=first, description="λ", layout={"width": "40em", "max_width": "95%"}
+        options=[(f"{lam:.3g}", lam) for lam in lams],
+        value=first,
+        description="λ",
+        layout={"width": "40em", "max_width": "95%"},
     )
-    image = ipywidgets.Image(layout={"max_width": "100%", "align_self": "flex-start"})
+    image = ipywidgets.Image(
+        value=_as_png(draw(first)),
+        layout={"max_width": "100%", "align_self": "flex-start"},
+    )
 
-    def redraw(_: object = None) -> None:
-        figure, file = draw(control.value), io.BytesIO()
-        figure.savefig(file, format="png", dpi=96)
-        plt.close(figure)
-        image.value = file.getvalue()
+    def redraw(change: dict[str, float]) -> None:
+        image.value = _as_png(draw(change["new"]))
 
-    redraw()
     control.observe(redraw, "value")
-    return display(ipywidgets.VBox([control, image]))
+    display(ipywidgets.VBox([control, image]))
+
+
+def _as_png(figure: "Figure") -> bytes:
+    """The picture of `figure`, which is then closed."""
+    import matplotlib.pyplot as plt
+
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=SCREEN_DPI)
+    plt.close(figure)
+    return file.getvalue()

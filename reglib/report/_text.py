@@ -11,7 +11,8 @@ SAY_MIME_TYPE = "application/vnd.reglib.say.v1+json"
 
 def say(*lines: object) -> None:
     """Show `lines` as plain text. ``reglib run`` prints them in the terminal too."""
-    if texts := [str(line) for line in lines]:
+    texts = [str(line) for line in lines]
+    if texts:
         show({"text/plain": "\n".join(texts), SAY_MIME_TYPE: {"lines": texts}})
 
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from reglib._core.console import printable
 from reglib._core.files import replacing
 from reglib._core.result import as_html
 from reglib.report import _notebooks
@@ -14,9 +15,12 @@ from reglib.report import _notebooks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+#: Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
-_DPI = 130
+#: A figure is shown at a browser's pixels to the inch.
+SCREEN_DPI = 96
+#: Its file has more, to stay sharp on a fine screen.
+_FILE_DPI = 130
 
 
 def output_folder() -> Path:
@@ -34,7 +38,8 @@ def use_style() -> None:
     import matplotlib.pyplot as plt
     from IPython import get_ipython
 
-    if shell := get_ipython():
+    shell = get_ipython()
+    if shell is not None:
         shorten_warnings()
         _notebooks.convert_injected(shell.history_manager.input_hist_raw, shell.user_ns)
 
@@ -54,11 +59,12 @@ def use_style() -> None:
 
 def shorten_warnings() -> None:
     """Show each warning as one line, without the file and the source that it came from."""
+    warnings.formatwarning = _one_line
 
-    def one_line(message: Warning | str, category: type[Warning], *_: object, **__: object) -> str:
-        return f"{category.__name__}: {' '.join(str(message).strip().splitlines())}\n"
 
-    warnings.formatwarning = one_line
+def _one_line(message: Warning | str, category: type[Warning], *_: object, **__: object) -> str:
+    text = " ".join(str(message).strip().splitlines())
+    return f"{category.__name__}: {text}\n"
 
 
 def save_figure(figure: "Figure", name: str) -> None:
@@ -67,21 +73,32 @@ def save_figure(figure: "Figure", name: str) -> None:
     The file also holds a summary of what is plotted, by which the tests compare figures.
     """
     import matplotlib.pyplot as plt
+
+    file = output_folder() / "figures" / f"{name}.png"
+    with replacing(file) as scratch:
+        _write_png(figure, scratch)
+    plt.close(figure)
+
+    image = base64.b64encode(file.read_bytes()).decode()
+    width = round(SCREEN_DPI * figure.get_figwidth())
+    bundle = {"image/png": image, "text/plain": f"<Figure {name}>"}
+    show(bundle, metadata={"image/png": {"width": width}})
+
+
+def _write_png(figure: "Figure", file: Path) -> None:
     from PIL.PngImagePlugin import PngInfo
 
     from reglib.report import _fonts, _plotted
 
-    file, summary = output_folder() / "figures" / f"{name}.png", PngInfo()
-    with warnings.catch_warnings(), replacing(file) as scratch:
+    with warnings.catch_warnings():
+        # matplotlib warns of each character that it lacks. `add_fallbacks` gives one warning.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.draw_without_rendering()  # which fills in the ticks and the colour scales
-        _fonts.cover(figure)
+        _fonts.add_fallbacks(figure)
+
+        summary = PngInfo()
         summary.add_text(_plotted.KEY, _plotted.describe(figure), zip=True)
-        figure.savefig(scratch, format="png", dpi=_DPI, pil_kwargs={"pnginfo": summary})
-    plt.close(figure)
-    image = base64.b64encode(file.read_bytes()).decode()
-    shown = {"image/png": {"width": round(96 * figure.get_figwidth())}}
-    show({"image/png": image, "text/plain": f"<Figure {name}>"}, metadata=shown)
+        figure.savefig(file, format="png", dpi=_FILE_DPI, pil_kwargs={"pnginfo": summary})
 
 
 def table(rows: Sequence[Mapping[str, object]]) -> None:
@@ -91,18 +108,31 @@ def table(rows: Sequence[Mapping[str, object]]) -> None:
 
 def table_bundle(rows: Sequence[Mapping[str, object]]) -> dict[str, Any]:
     """The HTML and plain-text forms of a table, by MIME type."""
-    header = list(dict.fromkeys(key for row in rows for key in row))
-    cells = [[str(key) for key in header]] + [[str(r.get(key, "")) for key in header] for r in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    text = "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in cells)
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    header = [str(key) for key in keys]
+    body = [[str(row.get(key, "")) for key in keys] for row in rows]
+    return {"text/html": _html_table(header, body), "text/plain": _text_table([header, *body])}
 
-    def line(tag: str, values: list[str]) -> str:
-        items = "".join(f'<{tag} style="text-align:left">{as_html(v)}</{tag}>' for v in values)
-        return f"<tr>{items}</tr>\n"
 
-    body = "".join(line("td", values) for values in cells[1:])
-    markup = f"<table>\n<thead>{line('th', cells[0])}</thead>\n<tbody>{body}</tbody></table>"
-    return {"text/html": markup, "text/plain": text}
+def _text_table(rows: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+
+    lines = []
+    for row in rows:
+        padded = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  ".join(padded).rstrip())
+    return "\n".join(lines)
+
+
+def _html_table(header: list[str], body: list[list[str]]) -> str:
+    head = _html_row("th", header)
+    rows = "".join(_html_row("td", row) for row in body)
+    return f"<table>\n<thead>{head}</thead>\n<tbody>{rows}</tbody></table>"
+
+
+def _html_row(tag: str, row: list[str]) -> str:
+    cells = "".join(f'<{tag} style="text-align:left">{as_html(cell)}</{tag}>' for cell in row)
+    return f"<tr>{cells}</tr>\n"
 
 
 def show(bundle: dict[str, Any], metadata: dict[str, Any] | None = None) -> None:
@@ -111,6 +141,6 @@ def show(bundle: dict[str, Any], metadata: dict[str, Any] | None = None) -> None
     from IPython.display import display
 
     if get_ipython() is None:
-        print(bundle["text/plain"])
+        print(printable(bundle["text/plain"]))
     else:
         display(bundle, raw=True, metadata=metadata)

@@ -19,6 +19,10 @@ RESULTS = ROOT / "data" / "results"
 #: Format 2 adds ``blas``, and a row of the CUR experiments names its protocol. Both formats open.
 FORMAT = 2
 
+#: In indented JSON, the line break before a number, or between a number and a closing bracket.
+#: No line break can fall inside a JSON string.
+_BREAK_IN_NUMBERS = re.compile(r"\n +(?=[-\d])|(?<=\d)\n +(?=\])")
+
 T = TypeVar("T")
 
 
@@ -47,20 +51,21 @@ def record(
 
 def record_text(rows: list[dict[str, Any]], peers: tuple[str, ...] = ()) -> str:
     """What `record` writes."""
-    packages = ("reglib", "numpy", "scipy", "numba", *peers)
+    versions = {"python": platform.python_version()}
+    for package in ("reglib", "numpy", "scipy", "numba", *peers):
+        versions[package] = metadata.version(package)
+
     content = {
         "format": FORMAT,
         "date": datetime.date.today().isoformat(),
         "commit": _commit(),
         "hardware": _hardware(),
         "blas": describe_blas(),
-        "versions": {"python": platform.python_version()}
-        | {package: metadata.version(package) for package in packages},
+        "versions": versions,
         "rows": rows,
     }
     text = json.dumps(content, indent=1, ensure_ascii=False, default=lambda array: array.tolist())
-    # A list of numbers goes on one line. No line break can fall inside a JSON string.
-    return re.sub(r"\n +(?=[-\d])|(?<=\d)\n +(?=\])", "", text) + "\n"
+    return _BREAK_IN_NUMBERS.sub("", text) + "\n"  # so that a list of numbers takes one line
 
 
 def recorded(name: str, *, folder: Path = RESULTS) -> dict[str, Any]:
@@ -74,6 +79,7 @@ def recorded(name: str, *, folder: Path = RESULTS) -> dict[str, Any]:
         found = content["format"]
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{file} is not a recorded result. Delete it and run again.") from None
+
     if found not in range(1, FORMAT + 1):
         raise ValueError(
             f"{file} has format {found}, and this reglib reads up to {FORMAT}. Upgrade it."
@@ -82,26 +88,32 @@ def recorded(name: str, *, folder: Path = RESULTS) -> dict[str, Any]:
 
 
 def _hardware() -> str:
-    cpu = platform.processor() or platform.machine()
-    info = Path("/proc/cpuinfo")
-    for line in info.read_text().splitlines() if info.exists() else ():
-        if line.startswith("model name"):
-            cpu = line.partition(":")[2].strip()
-    return f"{cpu}, {os.cpu_count()} cores, {platform.system()}"
+    return f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"
+
+
+def _processor() -> str:
+    # On Linux, `platform` gives only the architecture.
+    cpuinfo = Path("/proc/cpuinfo")
+    if cpuinfo.exists():
+        for line in cpuinfo.read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or platform.machine()
 
 
 def _commit() -> str:
     """The checkout's commit, marked if the library's source differs from it."""
-
-    def git(*arguments: str) -> str:
-        return subprocess.check_output(
-            ["git", *arguments], cwd=ROOT, text=True, stderr=subprocess.DEVNULL
-        ).strip()
-
     if not IN_CHECKOUT:
         return "unknown"
+
     try:
-        edited = git("status", "--porcelain", "--", "reglib")
-        return git("rev-parse", "--short=12", "HEAD") + ("+edits" if edited else "")
+        commit = _git("rev-parse", "--short=12", "HEAD")
+        edits = _git("status", "--porcelain", "--", "reglib")
     except (OSError, subprocess.CalledProcessError):
         return "unknown"
+    return f"{commit}+edits" if edits else commit
+
+
+def _git(*arguments: str) -> str:
+    command = ["git", *arguments]
+    return subprocess.check_output(command, cwd=ROOT, text=True, stderr=subprocess.DEVNULL).strip()

@@ -1,3 +1,5 @@
+import io
+import sys
 import warnings
 from pathlib import Path
 
@@ -53,3 +55,12 @@ def test_characters_that_no_font_has_get_one_note(tmp_path, monkeypatch):
     with pytest.warns(UserWarning, match="No installed font has 上売") as caught:
         save_heading("売上")
     assert len(caught) == 1
+
+
+def test_tables_and_text_print_on_a_console_without_greek(monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="cp1252", newline="\n", write_through=True)
+    monkeypatch.setattr(sys, "stdout", console)
+    report.table([{"λ": "ℓ1"}])
+    report.say("ε ≤ 1 in 売, café")
+    printed = console.buffer.getvalue().decode("cp1252")
+    assert printed == "lambda\nl1\nepsilon <= 1 in \\u58f2, café\n"
