@@ -11,7 +11,8 @@ PAIR = RNG.normal(size=(200, 2))
 # The third column stands in for the others at a large λ, and corrects them at a small one.
 X = np.column_stack([PAIR, PAIR.sum(axis=1) / 1.4 + 0.3 * RNG.normal(size=200)])
 Y = np.where(RNG.logistic(size=200) < X @ [2, 2, -1], 1.0, -1.0)
-C, START = paper.logistic(X, Y), path.solve(X, Y, [0], intercept=False).coefs[0]
+C = paper.logistic(X, Y)
+START = path.solve(X, Y, [0], intercept=False).coefs[0]
 
 
 def test_algorithm_1_is_the_printed_step():

@@ -19,9 +19,15 @@ def test_the_hp_optimality_condition_needs_its_2():
 
 
 def test_the_reduced_newton_matrix_is_a_sum():
-    rng, m, lam, t = np.random.default_rng(0), N - 2, 2.0, 10.0
-    nu, mu1, mu2 = rng.uniform(-1, 1, m), rng.uniform(0.5, 2, m), rng.uniform(0.5, 2, m)
-    f1, f2, eye = nu - lam, -nu - lam, np.eye(m)
+    rng = np.random.default_rng(0)
+    m = N - 2
+    lam = 2.0
+    t = 10.0
+    nu = rng.uniform(-1, 1, m)
+    mu1, mu2 = rng.uniform(0.5, 2, (2, m))
+    f1 = nu - lam
+    f2 = -nu - lam
+    eye = np.eye(m)
 
     def residual(point):  # the perturbed optimality conditions of (13)
         nu, mu1, mu2 = np.split(point, 3)
@@ -47,8 +53,10 @@ def test_the_trend_extends_unchanged_at_one_value_only():
 
 
 def test_continuous_time_gives_lambda_over_h_cubed():
-    h, lam = 0.01, 1e-2
-    t, y = h * np.arange(300), trend.synthetic(300, sigma=1.0)[0]
+    h = 0.01
+    lam = 1e-2
+    t = h * np.arange(300)
+    y = trend.synthetic(300, sigma=1.0)[0]
     spline = make_smoothing_spline(t, y, lam=2 * lam)(t)  # the minimiser of (19)
     assert np.abs(trend.hp_filter(y, 2 * lam / h**3).trend - spline).max() < 0.01
     assert np.abs(trend.hp_filter(y, 2 * lam / h).trend - spline).max() > 1
@@ -63,3 +71,13 @@ def test_the_printed_spatial_penalty_is_not_zero_on_a_plane():
 def test_2000_closes_up_to_9_march_2007_start_on_26_march_1999():
     dates = datasets.load_sp500().dates
     assert (dates.size, str(dates[0]), str(dates[-1])) == (2000, "1999-03-26", "2007-03-09")
+
+
+def test_either_solver_gives_the_sp500_eight_kinks_over_2e_4():
+    y = datasets.load_sp500().log_close
+    exact = trend.l1_filter(y, 100)
+    stopped = trend.paper.interior_point(y, 100)
+    large = [np.flatnonzero(np.abs(np.diff(x, 2)) > 2e-4) for x in (exact.trend, stopped.x)]
+    assert large[0].size == 8
+    assert np.array_equal(*large)
+    assert exact.kinks.size == 12
