@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from reglib import cur, path
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
-from reglib._core.labels import aligned, refuse_categories
-from reglib.path._cv.folds import Folds
-from reglib.path._losses import has_missing
-from reglib.path._problem import by_label, labels
+from reglib._core.labels import aligned, is_pandas, refuse_categories
+from reglib.path._cv.folds import LEAST_ROWS, Folds
+from reglib.path._inputs import column_labels, has_missing, row_labels
 
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
@@ -30,8 +29,10 @@ __all__ = ["CURSelector", "PathClassifierCV", "PathRegressorCV"]
 
 
 class _TakesSparse(BaseEstimator):
+    """An estimator whose X may be sparse, and may not hold a Categorical."""
+
     def _validate(self, X: Any, *y: Any, **options: Any) -> Any:
-        by_label(X, None, None, None, None)  # refuses a Categorical, while it still is one
+        refuse_categories(X, "X")  # before validate_data makes numbers of one
         return validate_data(self, X, *y, accept_sparse="csc", **options)
 
     def __sklearn_tags__(self) -> Any:
@@ -60,13 +61,18 @@ class CURSelector(SelectorMixin, _TakesSparse):
         center: bool = False,
         normalize: bool = True,
     ) -> None:
-        self.k, self.refine, self.center, self.normalize = k, refine, center, normalize
+        self.k = k
+        self.refine = refine
+        self.center = center
+        self.normalize = normalize
 
     def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> Self:
         """Choose the columns. `y` is ignored."""
         X = self._validate(X)
         k = max(self.n_features_in_ // 2, 1) if self.k is None else self.k
-        self.columns_ = cur.select_columns(X, **self.get_params() | {"k": k})
+        self.columns_ = cur.select_columns(
+            X, k, refine=self.refine, center=self.center, normalize=self.normalize
+        )
         return self
 
     def _get_support_mask(self) -> np.ndarray:
@@ -75,8 +81,11 @@ class CURSelector(SelectorMixin, _TakesSparse):
 
 
 class _PathCV(_TakesSparse):
+    """The parameters and the fitting that the two estimators on `path.cross_validate` share."""
+
     intercept_: Any
-    # For a pickle that lacks them.
+
+    # Defaults for an estimator that was pickled without these parameters.
     cv: Folds | None = None
     measure: str = "deviance"
     n_jobs: int | None = None
@@ -96,49 +105,70 @@ class _PathCV(_TakesSparse):
         tol: float = 1e-6,
         n_jobs: int | None = None,
     ) -> None:
-        self.lams, self.penalty, self.l1_ratio = lams, penalty, l1_ratio
-        self.intercept, self.standardize = intercept, standardize
-        self.folds, self.cv, self.measure = folds, cv, measure
-        self.seed, self.tol, self.n_jobs = seed, tol, n_jobs
+        self.lams = lams
+        self.penalty = penalty
+        self.l1_ratio = l1_ratio
+        self.intercept = intercept
+        self.standardize = standardize
+        self.folds = folds
+        self.cv = cv
+        self.measure = measure
+        self.seed = seed
+        self.tol = tol
+        self.n_jobs = n_jobs
 
     def get_metadata_routing(self) -> Any:
         """Ask for `groups` if the splitter does, unless ``set_fit_request`` says otherwise."""
         request = super().get_metadata_routing()
         if request.fit.requests.get("groups") is None:
-            splitter = get_routing_for_object(self.folds if self.cv is None else self.cv)
-            wanted = splitter.split.requests.get("groups") or False
-            request.fit.add_request(param="groups", alias=wanted)
+            splitter = get_routing_for_object(self._folds())
+            # True, another name for the groups, or False.
+            alias = splitter.split.requests.get("groups") or False
+            request.fit.add_request(param="groups", alias=alias)
         return request
 
+    def _folds(self) -> Folds:
+        return self.folds if self.cv is None else self.cv
+
     def _fit(self, X: Any, y: Any, weights: Any, groups: Any, loss: str) -> None:
-        options, rows, columns = self.get_params(deep=False), labels(X, 0), labels(X, 1)
-        if rows is None:
-            rows = labels(y, 0)
-        elif (own := labels(y, 0)) is not None and not own.equals(rows) and own.isin(rows).all():
-            checks.warn_doubtful(
-                "y has the index of X in another order, and was matched by position, as everywhere "
-                "in scikit-learn. Pass y.loc[X.index], or y.to_numpy() if the order is right."
-            )
+        # validate_data strips pandas' labels, so whatever goes by them is matched first.
+        index = row_labels(X, y)
+        columns = column_labels(X)
+        _warn_if_y_is_reordered(y, index)
         if isinstance(weights, Real):
             weights = np.full(np.shape(y)[:1], weights)
-        if (folds := options.pop("cv")) is None:
-            folds = self.folds
-        for name, values in ("folds", folds), ("weights", weights), ("groups", groups):
-            options[name] = aligned(values, rows, name)
-            if labels(values, 0) is not None:  # so that nothing is matched a second time
-                options[name] = options[name].to_numpy()
-        X, y = self._validate(X, y, ensure_min_samples=4, y_numeric=loss == "squared")
+        folds = _in_row_order(self._folds(), index, "folds")
+        weights = _in_row_order(weights, index, "weights")
+        groups = _in_row_order(groups, index, "groups")
+
+        X, y = self._validate(X, y, ensure_min_samples=LEAST_ROWS, y_numeric=loss == "squared")
         if loss == "logistic":
-            check_classification_targets(y)
-            if type_of_target(y, input_name="y") != "binary":
-                raise ValueError(
-                    "Only binary classification is supported. Use OneVsRestClassifier."
-                )
-        cv = path.cross_validate(X, y, loss=loss, **options)
+            _check_two_classes(y)
+
+        cv = path.cross_validate(
+            X,
+            y,
+            self.lams,
+            folds=folds,
+            groups=groups,
+            measure=self.measure,
+            seed=self.seed,
+            n_jobs=self.n_jobs,
+            loss=loss,
+            penalty=self.penalty,
+            l1_ratio=self.l1_ratio,
+            weights=weights,
+            intercept=self.intercept,
+            standardize=self.standardize,
+            tol=self.tol,
+        )
+
         names = None if columns is None else list(columns)
-        fit, fit_min = (replace(model, names=names) for model in (cv.fit, cv.fit_min))
-        self.cv_ = replace(cv, fit=fit, fit_min=fit_min)
-        self.lam_, self.coef_, self.intercept_ = cv.lam, fit.coef, fit.intercept
+        fit = replace(cv.fit, names=names)
+        self.cv_ = replace(cv, fit=fit, fit_min=replace(cv.fit_min, names=names))
+        self.lam_ = fit.lam
+        self.coef_ = fit.coef
+        self.intercept_ = fit.intercept
 
     def _predict(self, X: Any, kind: str) -> Array:
         check_is_fitted(self)
@@ -164,8 +194,11 @@ class PathClassifierCV(ClassifierMixin, _PathCV):
         if y is not None and has_missing(y):  # validate_data would make a class of NaN among text
             raise ValueError("y contains NaN or another missing label. Drop those rows.")
         self._fit(X, y, sample_weight, groups, "logistic")
+
+        # scikit-learn's binary classifiers have a row of coefficients, and an array of intercepts.
         self.classes_ = self.cv_.fit.classes
-        self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])
+        self.coef_ = self.coef_[None]
+        self.intercept_ = np.array([self.intercept_])
         return self
 
     def decision_function(self, X: MatrixLike) -> Array:
@@ -209,3 +242,24 @@ class PathRegressorCV(RegressorMixin, _PathCV):
     def predict(self, X: MatrixLike) -> Array:
         """The fitted mean."""
         return self._predict(X, "response")
+
+
+def _warn_if_y_is_reordered(y: Any, index: Any) -> None:
+    if is_pandas(y) and not y.index.equals(index) and y.index.isin(index).all():
+        checks.warn_doubtful(
+            "y has the index of X in another order, and was matched by position, as everywhere "
+            "in scikit-learn. Pass y.loc[X.index], or y.to_numpy() if the order is right."
+        )
+
+
+def _in_row_order(values: Any, index: Any, name: str) -> Any:
+    """A Series as an array in the order of `index`. Anything else is unchanged."""
+    if not is_pandas(values):
+        return values
+    return aligned(values, index, name).to_numpy()
+
+
+def _check_two_classes(y: np.ndarray) -> None:
+    check_classification_targets(y)
+    if type_of_target(y, input_name="y") != "binary":
+        raise ValueError("Only binary classification is supported. Use OneVsRestClassifier.")

@@ -5,6 +5,7 @@ Start with `solve`, or with `cross_validate` to choose λ. `track` is the paper'
 """
 
 from reglib import _legacy
+from reglib._core.grid import CrossValidation
 from reglib.path import paper
 from reglib.path._cv.api import cross_validate
 from reglib.path._cv.assess import Assessment, assess
@@ -17,6 +18,7 @@ from reglib.path._track import track
 
 __all__ = [
     "Assessment",
+    "CrossValidation",
     "DensityPath",
     "Fit",
     "Loss",

@@ -4,14 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from reglib._core import checks
 from reglib._core.checks import Array
-from reglib._core.result import Axes, Result, axes
-from reglib.path._losses import from_parts
+from reglib._core.result import Axes, Result, axes, describe_grid
+from reglib.path._losses import loss_from
 from reglib.path._results import Path
-from reglib.path._solve import solve
+from reglib.path._solve import DEFAULT_TOL, solve
+
+#: The splines are cubic, so a basis has this many more terms than pieces.
+DEGREE = 3
+#: With more terms, the map from third differences to coefficients loses too many digits.
+MAX_DENSITY_BASIS = 200
+#: The line and the parabola, which make the log of a normal density, carry no penalty.
+N_FREE_TERMS = 2
+#: Nodes of Gauss–Legendre quadrature on each piece, where the density is the exp of a cubic.
+NODES_PER_PIECE = 12
+
+N_PLOTTED_LAMS = 4
+N_PLOTTED_POINTS = 400
 
 
 def spline_basis(x: ArrayLike, n_basis: int = 10, *, support: ArrayLike | None = None) -> Array:
@@ -25,10 +36,17 @@ def spline_basis(x: ArrayLike, n_basis: int = 10, *, support: ArrayLike | None =
     >>> spline_basis([0.0, 0.4, 1.0], 5).sum(axis=1).round(12).tolist()
     [1.0, 1.0, 1.0]
     """
-    x, n_basis = checks.vector(x, "x"), checks.integer(n_basis, "n_basis", 4)
-    low, high = _support((x.min(), x.max()) if support is None else support)
-    at = np.clip((x - low) / (high - low), 0, 1) * (n_basis - 3)
-    return BSpline.design_matrix(at, np.arange(-3.0, n_basis + 1), 3).toarray()
+    from scipy.interpolate import BSpline  # slow to import, and needed nowhere else
+
+    x = checks.vector(x, "x")
+    n_basis = checks.integer(n_basis, "n_basis", DEGREE + 1)
+    low, high = _check_support((x.min(), x.max()) if support is None else support)
+
+    # Measure x in pieces, so that the knots are whole numbers.
+    n_pieces = n_basis - DEGREE
+    positions = np.clip((x - low) / (high - low), 0, 1) * n_pieces
+    knots = np.arange(-DEGREE, n_pieces + DEGREE + 1, dtype=float)
+    return BSpline.design_matrix(positions, knots, DEGREE).toarray()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,23 +70,29 @@ class DensityPath(Result):
 
     def predict(self, x: ArrayLike, lam: float) -> Array:
         """The density at the points `x`, for any λ."""
-        x, (low, high) = checks.vector(np.atleast_1d(x), "x"), self.support
-        logs = self._path.predict(_features(x, self._path.coefs.shape[1] + 1, self.support), lam)
-        return np.where((low <= x) & (x <= high), np.exp(logs) / (high - low), 0.0)
+        x = checks.vector(np.atleast_1d(x), "x")
+        low, high = self.support
+        n_basis = self._path.coefs.shape[1] + 1  # the intercept stands for one term
+
+        eta = self._path.predict(_features(x, n_basis, self.support), lam)
+        inside = (low <= x) & (x <= high)
+        return np.where(inside, np.exp(eta) / (high - low), 0.0)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density at up to four values of λ, and return the Axes."""
-        ax, x = axes(ax), np.linspace(*self.support, 400)
-        for lam in self.lams[np.unique(np.linspace(0, self.lams.size - 1, 4).astype(int))]:
+        x = np.linspace(*self.support, N_PLOTTED_POINTS)
+        shown = np.unique(np.linspace(0, self.lams.size - 1, N_PLOTTED_LAMS).astype(int))
+
+        ax = axes(ax)
+        for lam in self.lams[shown]:
             ax.plot(x, self.predict(x, lam), label=f"λ = {lam:.2g}")
         ax.set(xlabel="x", ylabel="density")
         ax.legend()
         return ax
 
     def _summary(self) -> dict[str, str]:
-        facts = self._path._summary()
-        span = "{:.4g} to {:.4g}".format(*self.support)
-        return {"support": span, "λ": facts["λ"]}
+        low, high = self.support
+        return {"support": f"{low:.4g} to {high:.4g}", "λ": describe_grid(self.lams)}
 
 
 def density(
@@ -78,7 +102,7 @@ def density(
     penalty: str = "l2",
     n_basis: int = 30,
     support: ArrayLike | None = None,
-    tol: float = 1e-6,
+    tol: float = DEFAULT_TOL,
 ) -> DensityPath:
     """Estimate the density f of the sample `x` by minimising −Σ log f(x_i) + λ J.
 
@@ -92,44 +116,66 @@ def density(
     >>> fit.predict([0.0], 1e6).round(1).tolist()
     [0.4]
     """
-    x, n_basis = checks.vector(x, "x"), checks.integer(n_basis, "n_basis", 4, 200)
-    if np.unique(x).size < 3:
+    x = checks.vector(x, "x")
+    n_basis = checks.integer(n_basis, "n_basis", DEGREE + 1, MAX_DENSITY_BASIS)
+    penalty = checks.choice(penalty, "penalty", ("l1", "l2"))
+    if np.unique(x).size < 3:  # the free parabola would narrow onto them without end
         raise ValueError("x has too few points. Pass at least 3 different values.")
-    margin = np.ptp(x) / 10
-    low, high = _support((x.min() - margin, x.max() + margin) if support is None else support)
+
+    if support is None:
+        margin = np.ptp(x) / 10
+        support = x.min() - margin, x.max() + margin
+    low, high = _check_support(support)
     if x.min() < low or x.max() > high:
         raise ValueError(f"x runs from {x.min():g} to {x.max():g}. Pass a support that holds it.")
-    # With a free intercept, −Σ log f + n ∫ f has the same minimiser, at which ∫ f is 1.
-    nodes, shares = np.polynomial.legendre.leggauss(12)
-    pieces = n_basis - 3
-    nodes = low + (high - low) * np.add.outer(np.arange(pieces), (nodes + 1) / 2).ravel() / pieces
-    X = np.vstack([_features(at, n_basis, (low, high)) for at in (x, nodes)])
+
+    # With a free intercept, −Σ log f + n ∫ f has the same minimiser, at which ∫ f is 1. The sum is
+    # linear in the coefficients, so it needs one row. The integral needs one for each node.
+    nodes, node_weights = _quadrature(n_basis - DEGREE)
+    sample_row = _features(x, n_basis, (low, high)).mean(axis=0)
+    node_rows = _features(low + (high - low) * nodes, n_basis, (low, high))
+
     path = solve(
-        np.vstack([X[: x.size].mean(axis=0), X[x.size :]]),
+        np.vstack([sample_row, node_rows]),
         np.append(1.0, np.zeros(nodes.size)),
         lams,
-        loss=from_parts(_likelihood),
-        penalty=checks.choice(penalty, "penalty", ("l1", "l2")),
-        weights=x.size * np.append(1.0, np.tile(shares, pieces) / (2 * pieces)),
-        penalty_factors=np.arange(n_basis - 1) >= 2,
+        loss=loss_from(_likelihood),
+        penalty=penalty,
+        weights=x.size * np.append(1.0, node_weights),
+        penalty_factors=np.arange(n_basis - 1) >= N_FREE_TERMS,
         tol=tol,
     )
     return DensityPath(path.lams, path.kkt, path.n_iter, path.converged, (low, high), path)
 
 
-def _likelihood(part: int, y: Array, eta: Array) -> Array:
+def _likelihood(order: int, y: Array, eta: Array) -> Array:
     """−η at the sample, where y is 1, and e^η at the nodes of the integral, where y is 0."""
-    return np.where(y == 1, (-eta, -y, 0 * y)[part], np.exp(eta))
+    at_sample: Array | float
+    if order == 0:
+        at_sample = -eta
+    elif order == 1:
+        at_sample = -1.0
+    else:
+        at_sample = 0.0
+    return np.where(y == 1, at_sample, np.exp(eta))
+
+
+def _quadrature(n_pieces: int) -> tuple[Array, Array]:
+    """Nodes and weights for an integral from 0 to 1, in `n_pieces` equal pieces."""
+    nodes, weights = np.polynomial.legendre.leggauss(NODES_PER_PIECE)  # from −1 to 1
+    positions = np.add.outer(np.arange(n_pieces), (nodes + 1) / 2).ravel()
+    return positions / n_pieces, np.tile(weights / 2, n_pieces) / n_pieces
 
 
 def _features(x: Array, n_basis: int, support: tuple[float, float]) -> Array:
     """The splines, mixed so that the coefficients are a line, a parabola and third differences."""
-    at = np.linspace(-1, 1, n_basis)
-    wiggles = np.linalg.pinv(np.diff(np.eye(n_basis), 3, axis=0))
-    return spline_basis(x, n_basis, support=support) @ np.column_stack([at, at**2, wiggles])
+    line = np.linspace(-1, 1, n_basis)
+    third_differences = np.diff(np.eye(n_basis), 3, axis=0)
+    mixing = np.column_stack([line, line**2, np.linalg.pinv(third_differences)])
+    return spline_basis(x, n_basis, support=support) @ mixing
 
 
-def _support(support: ArrayLike) -> tuple[float, float]:
+def _check_support(support: ArrayLike) -> tuple[float, float]:
     low, high = checks.vector(support, "support", length=2).tolist()
     if low >= high:
         raise ValueError(f"The support runs from {low:g} to {high:g}. Pass a wider support.")

@@ -1,17 +1,21 @@
-"""Losses of a response y and a linear predictor η, and the responses that each accepts."""
+"""Losses of a response y and a linear predictor η, and what follows from the choice of one.
+
+The functions below know a loss by its `name`: a key of `LOSSES`, or "custom" for a user's own.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.special import expit, xlogy
 
-from reglib._core import checks
 from reglib._core.checks import Array
-from reglib._core.labels import refuse_categories
 
 Formula = Callable[[Array, Array], Array]
+
+#: Beyond this |η| the loss of a well-predicted row is within e⁻¹¹, or 2e-5, of its limit.
+SATURATED_ETA = 11
 
 
 @dataclass(frozen=True)
@@ -37,99 +41,108 @@ class Loss:
     second_derivative: Formula
 
 
-def _logistic(part: int, y: Array, eta: Array) -> Array:
-    if part == 1:
+def loss_from(formula: Callable[[int, Array, Array], Array]) -> Loss:
+    """The loss whose derivative of each order, 0 to 2, is ``formula(order, y, eta)``.
+
+    Unlike a `Loss` of lambdas, it can be pickled.
+    """
+    return Loss(partial(formula, 0), partial(formula, 1), partial(formula, 2))
+
+
+def _logistic(order: int, y: Array, eta: Array) -> Array:
+    """log(1 + e^(−yη)), for y = ±1."""
+    if order == 1:
         return y / (-1 - np.exp(y * eta))
-    small = np.exp(-np.abs(eta))
-    return small / (1 + small) ** 2 if part else np.log1p(small) + np.maximum(-y * eta, 0)
+
+    odds = np.exp(-np.abs(eta))  # of the less likely label, so it cannot overflow
+    if order == 0:
+        return np.log1p(odds) + np.maximum(-y * eta, 0)
+    return odds / (1 + odds) ** 2
 
 
-def _squared(part: int, y: Array, eta: Array) -> Array:
-    return np.ones(y.size) if part == 2 else eta - y if part else (eta - y) ** 2 / 2
+def _squared(order: int, y: Array, eta: Array) -> Array:
+    """½(y − η)²."""
+    if order == 0:
+        return (eta - y) ** 2 / 2
+    if order == 1:
+        return eta - y
+    return np.ones(y.size)
 
 
-def _poisson(part: int, y: Array, eta: Array) -> Array:
-    return np.exp(eta) - (0.0 if part == 2 else y if part else y * eta)
+def _poisson(order: int, y: Array, eta: Array) -> Array:
+    """e^η − yη, for y ≥ 0."""
+    mean = np.exp(eta)
+    if order == 0:
+        return mean - y * eta
+    if order == 1:
+        return mean - y
+    return mean
 
 
-def _exponential(part: int, y: Array, eta: Array) -> Array:
-    return np.exp(-y * eta) * (-y if part == 1 else 1.0)
-
-
-def from_parts(formula: Callable[[int, Array, Array], Array]) -> Loss:
-    """The loss whose derivative of order `part` is ``formula(part, y, eta)``. It can be pickled."""
-    return Loss(*(partial(formula, part) for part in range(3)))
+def _exponential(order: int, y: Array, eta: Array) -> Array:
+    """e^(−yη), for y = ±1."""
+    value = np.exp(-y * eta)
+    if order == 1:
+        return -y * value
+    return value
 
 
 LOSSES = {
-    "logistic": from_parts(_logistic),
-    "squared": from_parts(_squared),
-    "poisson": from_parts(_poisson),
-    "exponential": from_parts(_exponential),
+    "logistic": loss_from(_logistic),
+    "squared": loss_from(_squared),
+    "poisson": loss_from(_poisson),
+    "exponential": loss_from(_exponential),
 }
 #: The losses that take two labels, each with its log-odds per unit of η.
-CLASSIFYING = {"logistic": 1.0, "exponential": 2.0}
+LOG_ODDS = {"logistic": 1.0, "exponential": 2.0}
+#: The losses that are negative log-likelihoods, and so have a deviance.
+LIKELIHOODS = ("logistic", "squared", "poisson")
 
 
-def encode(y: ArrayLike, name: str, n: int) -> tuple[Array, np.ndarray | None]:
-    """`y` as the loss `name` takes it, and the labels that became −1 and +1, if any."""
-    if name not in CLASSIFYING:
-        refuse_categories(y, "y", "Use loss='logistic' for two classes")
-        values = checks.vector(y, "y", length=n).copy()
-        if name == "poisson" and values.min() < 0:
-            raise ValueError(f"y contains {values.min():g}. Pass counts, or use loss='squared'.")
-        return values, None
-    labels = np.asarray(y)
-    if labels.shape != (n,):
-        raise ValueError(f"y has shape {labels.shape}. Pass {n} labels, one for each row of X.")
-    if labels.dtype.kind == "f":
-        checks.floats(labels, "y")
-    try:
-        if has_missing(y):
-            raise TypeError
-        classes, codes = np.unique(labels, return_inverse=True)
-    except TypeError:
-        raise ValueError(
-            "y has missing labels, or mixes text and numbers. Drop those rows."
-        ) from None
-    if classes.size != 2:
-        found = "only one class" if classes.size == 1 else f"{classes.size} different values"
-        raise ValueError(
-            f"y has {found}, and the {name} loss needs two. "
-            "Pass two labels, or use loss='squared' for numbers."
-        )
-    return 2.0 * codes - 1, classes
+def mean_response(name: str, eta: Array) -> Array:
+    """The inverse link: the probability of the second label, the mean count, or η itself."""
+    if name in LOG_ODDS:
+        return expit(LOG_ODDS[name] * eta)
+    if name == "poisson":
+        return np.exp(eta)
+    return eta
 
 
-def has_missing(labels: ArrayLike) -> bool:
-    """Whether any label is masked, None, NaN, NaT or NA."""
-    # NumPy turns a NaN in a list of text into "nan". pandas' NA raises when it is compared.
-    raw = np.asarray(labels, dtype=object if isinstance(labels, list | tuple) else None)
-    try:
-        absent = raw.dtype == object and any(label is None for label in raw.flat)
-        return bool(absent or np.ma.is_masked(labels) or (raw != raw).any())
-    except TypeError:
-        return True
+def least_loss(name: str, y: Array) -> Array | float:
+    """The loss of a perfect prediction of `y`. A deviance is measured from it."""
+    if name == "poisson":
+        return y - xlogy(y, y)
+    return 0.0
 
 
-def best_constant(name: str, y: Array, w: Array, offset: Array) -> float:
-    """The b that minimises a named loss at η = b + `offset`, or a start from which to find it."""
-    y, w, offset = y[w > 0], w[w > 0], offset[w > 0]
-    mean, shift = np.average([y, offset], weights=w, axis=1)
-    if name in CLASSIFYING:
+def initial_intercept(name: str, y: Array, weights: Array, offset: Array) -> float:
+    """The b that minimises the loss at η = b + `offset`, or a start from which to find it."""
+    total = weights.sum()
+    mean = weights @ y / total
+    mean_offset = weights @ offset / total
+
+    if name in LOG_ODDS:
         if np.ptp(y) == 0:
             raise ValueError("weights is 0 for every row of one class. Give both classes weight.")
-        return float(np.log(w[y > 0].sum() / w[y < 0].sum()) / CLASSIFYING[name] - shift)
+        odds = weights[y > 0].sum() / weights[y < 0].sum()
+        return float(np.log(odds) / LOG_ODDS[name] - mean_offset)
+
     if name == "poisson":
         if mean == 0:
             raise ValueError("y is all zero, so its log-mean is not finite. Pass a count above 0.")
-        top = offset.max()
-        return float(np.log(mean / np.average(np.exp(offset - top), weights=w)) - top)
-    return float(mean - shift if name == "squared" else -shift)
+        shift = offset.max()  # so that no exposure overflows
+        mean_exposure = weights @ np.exp(offset - shift) / total
+        return float(np.log(mean / mean_exposure) - shift)
+
+    if name == "squared":
+        return float(mean - mean_offset)
+    return float(-mean_offset)
 
 
-def saturated(name: str, y: Array, eta: Array) -> np.ndarray:
-    """The rows whose loss is all but at a limit that no finite η reaches."""
+def saturated_rows(name: str, y: Array, eta: Array) -> np.ndarray:
+    """A mask of the rows whose loss is all but at a limit that no finite η reaches."""
+    if name in LOG_ODDS:
+        return y * eta > SATURATED_ETA
     if name == "poisson":
-        return (y == 0) & (eta < -11)
-    return y * eta > 11 if name in CLASSIFYING else np.zeros(y.size, dtype=bool)
+        return (y == 0) & (eta < -SATURATED_ETA)
+    return np.zeros(y.size, dtype=bool)

@@ -8,14 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.special import expit
 
 from reglib._core import checks
-from reglib._core.checks import Array, MatrixLike
+from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.labels import aligned
 from reglib._core.result import Axes, Result, as_label, axes, describe_grid
-from reglib.path._losses import CLASSIFYING
-from reglib.path._problem import as_offset, labels
+from reglib.path._inputs import check_offset, column_labels, row_labels
+from reglib.path._losses import mean_response
+
+# What a plot shows. More bars or names cannot be read, and more lines are slow to draw.
+MAX_BARS = 20
+MAX_LINES = 300
+MAX_NAMED_LINES = 6
+#: A grid whose ends differ by more than this factor is drawn on a log scale.
+LOG_SCALE_RATIO = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -27,7 +33,8 @@ class Fit(Result):
     lam, coef, intercept
         λ, and the coefficients and the intercept in the units of X.
     kkt, converged
-        The KKT residual relative to λ, and whether it met the tolerance.
+        The KKT residual relative to λ, and whether it met the tolerance. Rounding error that comes
+        only from a column's large units shows in `kkt`, and is not held against `converged`.
     classes, names
         The two labels, of which the second counts as +1, and a DataFrame's column names; or None.
     """
@@ -39,8 +46,8 @@ class Fit(Result):
     converged: bool
     classes: np.ndarray | None
     names: list[Any] | None
-    _loss: str
-    _offset: bool = False
+    _loss: str  #: its name
+    _offset: bool = False  #: whether there was one
 
     def predict(
         self, X: MatrixLike, kind: str = "response", *, offset: ArrayLike | None = None
@@ -52,37 +59,55 @@ class Fit(Result):
         `offset` needs one here: 0 gives a rate per unit of exposure. A DataFrame's columns are
         taken by name.
         """
-        checks.choice(kind, "kind", ("response", "link", "label")[: 2 + (self.classes is not None)])
+        kinds = ["response", "link"]
+        if self.classes is not None:
+            kinds.append("label")
+        checks.choice(kind, "kind", kinds)
+
+        eta = self._linear_predictor(X, offset)
+        if kind == "response":
+            return mean_response(self._loss, eta)
+        if kind == "label" and self.classes is not None:
+            return self.classes[(eta > 0).astype(np.intp)]
+        return eta
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the 20 largest coefficients as bars, and return the Axes."""
+        shown = _largest(self.coef, MAX_BARS)[::-1]  # bars are drawn from the bottom up
+        labels = [_column_label(self.names, j) for j in shown]
+
+        ax = axes(ax)
+        ax.barh(range(shown.size), self.coef[shown], tick_label=labels)
+        ax.set_xlabel("coefficient")
+        return ax
+
+    def _linear_predictor(self, X: MatrixLike, offset: ArrayLike | None) -> Array:
         if self._offset and offset is None:
             raise ValueError(
                 "This model was fitted with an offset. Pass offset= for these rows, "
                 "or offset=0 to predict without it."
             )
-        A = checks.matrix(self._by_name(X), "X", keep_sparse=True)
-        if A.shape[1] != self.coef.size:
-            raise ValueError(f"X has {A.shape[1]} columns. Pass {self.coef.size}, as in the fit.")
-        eta = A @ self.coef + self.intercept
+
+        matrix = checks.matrix(self._columns_by_name(X), "X", keep_sparse=True)
+        n_rows, n_columns = matrix.shape
+        if n_columns != self.coef.size:
+            raise ValueError(f"X has {n_columns} columns. Pass {self.coef.size}, as in the fit.")
+
+        eta = matrix @ self.coef + self.intercept
         if offset is not None:
-            eta += as_offset(aligned(offset, labels(X, 0), "offset"), eta.size)
-        if kind == "label" and self.classes is not None:
-            return self.classes[(eta > 0).astype(np.intp)]
-        if kind == "response" and self._loss in CLASSIFYING:
-            return expit(CLASSIFYING[self._loss] * eta)
-        return np.exp(eta) if kind == "response" and self._loss == "poisson" else eta
+            eta += check_offset(aligned(offset, row_labels(X), "offset"), n_rows)
+        return eta
 
-    def _by_name(self, X: Any) -> Any:
-        if self.names is None or labels(X, 1) is None or list(X) == self.names:
+    def _columns_by_name(self, X: Any) -> Any:
+        """The columns of a DataFrame that the fit knows, in its order. Any other X is unchanged."""
+        columns = column_labels(X)
+        if self.names is None or columns is None or list(columns) == self.names:
             return X
-        if absent := [name for name in self.names if name not in X.columns]:
-            raise ValueError(f"X has no column {absent[0]!r}. Pass all those in the fit's names.")
-        return X[self.names]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the 20 largest coefficients as bars, and return the Axes."""
-        ax, shown = axes(ax), _largest(self.coef, 20)[::-1]
-        ax.barh(range(shown.size), self.coef[shown], tick_label=[_name(self, j) for j in shown])
-        ax.set_xlabel("coefficient")
-        return ax
+        for name in self.names:
+            if name not in columns:
+                raise ValueError(f"X has no column {name!r}. Pass all those in the fit's names.")
+        return X[self.names]
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -92,8 +117,11 @@ class Fit(Result):
         }
 
 
-class _TwoForms(Result):
-    """A path's coefficients, given dense or sparse. The other form is made when it is asked for."""
+class _DenseOrSparseCoefs(Result):
+    """A path's coefficients, given in either form. The other is made when it is asked for.
+
+    A `cached_property` runs only while the instance has no attribute of its name.
+    """
 
     def __post_init__(self) -> None:
         if sparse.issparse(self.coefs):
@@ -101,8 +129,9 @@ class _TwoForms(Result):
 
     @cached_property
     def coefs(self) -> Array:
-        size = 8.0 * np.prod(self.sparse_coefs.shape, dtype=float)
-        checks.fits_in_memory(size, "The dense array coefs", "Use sparse_coefs, or at(lam).coef.")
+        n_bytes = 8.0 * np.prod(self.sparse_coefs.shape, dtype=float)
+        cure = "Use sparse_coefs, or at(lam).coef."
+        checks.fits_in_memory(n_bytes, "The dense array coefs", cure)
         return self.sparse_coefs.toarray()
 
     @cached_property
@@ -111,7 +140,7 @@ class _TwoForms(Result):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Path(_TwoForms):
+class Path(_DenseOrSparseCoefs):
     """Models along a grid of λ.
 
     Attributes
@@ -121,7 +150,7 @@ class Path(_TwoForms):
     sparse_coefs
         `coefs` as a sparse array, for a very wide X. The dense one is made only when it is read.
     kkt
-        For each λ, the largest breach of the optimality conditions, relative to λ.
+        For each λ, the largest violation of the optimality conditions, relative to λ.
     n_iter, converged
         The Newton steps taken in all, and whether every λ met the tolerance.
     classes, names
@@ -129,7 +158,7 @@ class Path(_TwoForms):
     """
 
     lams: Array
-    coefs: Array = field()
+    coefs: Array = field()  # so that the inherited property is not taken for a default
     intercepts: Array
     kkt: Array
     n_iter: int
@@ -150,23 +179,32 @@ class Path(_TwoForms):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the coefficients against λ, naming the six largest, and return the Axes."""
-        ax, rising = axes(ax), np.argsort(self.lams)
-        shown = _largest(abs(self.sparse_coefs).max(axis=0).toarray().ravel(), 300)
-        lams, coefs = self.lams[rising], self.sparse_coefs[:, shown].toarray()[rising]
-        if shown.size > 6:
-            ax.plot(lams, coefs[:, 6:], color="0.75", linewidth=0.7)
-        named = np.argsort(shown[:6])
-        lines = [ax.plot(lams, coefs[:, j])[0] for j in named]
-        ax.legend(lines, [_name(self, j) for j in shown[named]], frameon=True, framealpha=0.9)
-        wide = 0 < 20 * lams[0] < lams[-1]
-        ax.set(xscale="log" if wide else "linear", xlabel="λ", ylabel="coefficient")
+        peaks = abs(self.sparse_coefs).max(axis=0).toarray().ravel()
+        shown = _largest(peaks, MAX_LINES)
+        named = np.sort(shown[:MAX_NAMED_LINES])
+        unnamed = shown[MAX_NAMED_LINES:]
+
+        rising = np.argsort(self.lams)
+        lams = self.lams[rising]
+        coefs = self.sparse_coefs[rising]
+
+        ax = axes(ax)
+        if unnamed.size:
+            ax.plot(lams, coefs[:, unnamed].toarray(), color="0.75", linewidth=0.7)
+        lines = ax.plot(lams, coefs[:, named].toarray())
+        labels = [_column_label(self.names, j) for j in named]
+        ax.legend(lines, labels, frameon=True, framealpha=0.9)
+
+        is_wide = 0 < LOG_SCALE_RATIO * lams[0] < lams[-1]
+        ax.set(xscale="log" if is_wide else "linear", xlabel="λ", ylabel="coefficient")
         return ax
 
     def _summary(self) -> dict[str, str]:
-        first, last = np.diff(self.sparse_coefs.indptr)[[0, -1]]
+        n_nonzero = np.diff(self.sparse_coefs.indptr)
+        n_columns = self.sparse_coefs.shape[1]
         return {
             "λ": describe_grid(self.lams),
-            "nonzero coefficients": f"{first} to {last} of {self.sparse_coefs.shape[1]}",
+            "nonzero coefficients": f"{n_nonzero[0]} to {n_nonzero[-1]} of {n_columns}",
         }
 
 
@@ -186,9 +224,11 @@ class TrackedPath(Path):
     gaps: Array
 
 
-def _largest(values: Array, count: int) -> np.ndarray:
-    return np.argsort(-np.abs(values), kind="stable")[: min(count, np.count_nonzero(values)) or 1]
+def _largest(values: Array, most: int) -> Indices:
+    """The positions of up to `most` nonzero values, largest first. A plot needs at least one."""
+    count = max(min(most, int(np.count_nonzero(values))), 1)
+    return np.argsort(-np.abs(values), kind="stable")[:count]
 
 
-def _name(result: Fit | Path, j: int) -> str:
-    return f"column {j}" if result.names is None else as_label(result.names[j])
+def _column_label(names: list[Any] | None, j: int) -> str:
+    return f"column {j}" if names is None else as_label(names[j])

@@ -1,6 +1,6 @@
 """The certified path on any grid of λ."""
 
-from functools import partial
+from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
@@ -11,10 +11,25 @@ from tqdm import tqdm
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
 from reglib._core.threads import limit_blas_threads
+from reglib.path._inputs import ProblemOptions, check_inputs, check_lams
 from reglib.path._losses import Loss
-from reglib.path._newton import Newton, squared_norms
-from reglib.path._problem import Problem, ProblemOptions
+from reglib.path._newton import NullModel, PathSolver, fit_null_model
+from reglib.path._problem import Problem
 from reglib.path._results import Fit, Path
+
+DEFAULT_TOL = 1e-6
+DEFAULT_MAX_ITER = 200
+
+# The default grid, whose length is in decades: powers of ten.
+N_LAMS = 100
+TALL_DECADES = 4
+#: With no more rows than columns, the fit all but interpolates y after this many.
+WIDE_DECADES = 2
+#: A ridge shrinks gradually, so its grid starts further above the useful values.
+EXTRA_RIDGE_DECADES = 4
+
+#: A value and a column number, in the solver's coordinates and again in the user's.
+BYTES_PER_COEFFICIENT = 24.0
 
 
 @limit_blas_threads()
@@ -31,8 +46,8 @@ def solve(
     penalty_factors: ArrayLike | None = None,
     intercept: bool = True,
     standardize: bool = False,
-    tol: float = 1e-6,
-    max_iter: int = 200,
+    tol: float = DEFAULT_TOL,
+    max_iter: int = DEFAULT_MAX_ITER,
     progress: bool = False,
 ) -> Path:
     """Minimise Σ w loss(y, offset + b + x·β) + λ J(β) at each λ, to a KKT residual of `tol` λ.
@@ -47,8 +62,8 @@ def solve(
         matched to the rows or columns of a DataFrame X by label.
     lams
         Values of λ ≥ 0 in any order, which the results keep. The default is 100 values down from
-        `lambda_max`: four decades, or two if X has no more rows than columns, and for a pure ℓ2
-        penalty four more.
+        `lambda_max`: four powers of ten, or two if X has no more rows than columns, and for a
+        pure ℓ2 penalty four more.
     loss
         "logistic", "squared" (½(y − η)²), "poisson" (e^η − yη), "exponential", or your own `Loss`.
     penalty, l1_ratio
@@ -78,10 +93,9 @@ def solve(
     >>> path.predict([[0.5, 0], [2.5, 0]], lam=0.7, kind="label").tolist()
     ['ham', 'spam']
     """
-    problem = Problem(
+    inputs = check_inputs(
         X,
         y,
-        True,
         loss=loss,
         penalty=penalty,
         l1_ratio=l1_ratio,
@@ -93,25 +107,24 @@ def solve(
     )
     tol = checks.number(tol, "tol", positive=True)
     max_iter = checks.integer(max_iter, "max_iter", 1)
-    with np.errstate(all="ignore"):  # a trial step may overflow, and is then refused
-        solver = Newton(problem)
-        lams = grid(solver, lams)
-        checks.fits_in_memory(24.0 * lams.size * problem.l1.size, "This path", "Pass fewer lams.")
-        kkt, found = np.empty(lams.size), {}
-        met = np.empty(lams.size, bool)
-        order = np.argsort(-lams, kind="stable")
-        for q in tqdm(order, unit="λ") if progress else order:
-            kkt[q] = solver.solve(lams[q], tol, max_iter)
-            met[q] = kkt[q] <= tol or solver.only_units_hinder(lams[q], tol)
-            nonzero = np.flatnonzero(solver.theta != 0)
-            found[q] = solver.theta[nonzero], nonzero
-    values, columns = zip(*(found[q] for q in range(lams.size)), strict=True)
-    parts = np.concatenate(values), np.concatenate(columns), np.cumsum([0, *map(len, values)])
-    thetas = sparse.csr_array(parts, shape=(lams.size, problem.l1.size))
-    converged = certified(lams, kkt, met)
-    fit = partial(fit_at, problem, lams, thetas, kkt, tol, max_iter, converged=met)
-    labels = problem.classes, problem.names
-    return Path(lams, *problem.to_user(thetas), kkt, solver.n_steps, converged, *labels, fit)
+
+    problem = Problem(inputs)
+    null = fit_null_model(problem)
+    lams = default_lams(problem, null) if lams is None else check_lams(lams)
+    solutions = solve_grid(problem, null, lams, tol, max_iter, progress=progress)
+
+    coefs, intercepts = problem.to_user(solutions.thetas)
+    return Path(
+        lams=lams,
+        coefs=coefs,
+        intercepts=intercepts,
+        kkt=solutions.kkt,
+        n_iter=solutions.n_steps,
+        converged=bool(solutions.converged.all()),
+        classes=problem.classes,
+        names=problem.names,
+        _fit=solutions.at,
+    )
 
 
 def lambda_max(X: MatrixLike, y: ArrayLike, **options: Unpack[ProblemOptions]) -> float:
@@ -124,48 +137,109 @@ def lambda_max(X: MatrixLike, y: ArrayLike, **options: Unpack[ProblemOptions]) -
     >>> lambda_max([[1], [2], [3]], [1, 3, 5], loss="squared")
     4.0
     """
-    with np.errstate(all="ignore"):
-        return Newton(Problem(X, y, True, **options)).lam_max
+    problem = Problem(check_inputs(X, y, **options))
+    return fit_null_model(problem).lambda_max
 
 
-def grid(solver: Newton, lams: ArrayLike | None) -> Array:
-    """The user's grid, checked, or the default one."""
-    if lams is not None:
-        return checks.non_negative(np.atleast_1d(lams), "lams").copy()
-    problem = solver.problem
-    decades = (4 if problem.y.size > problem.width else 2) + (0 if problem.l1.any() else 4)
-    return (solver.lam_max or 1.0) * np.logspace(0, -decades, 100)
+def default_lams(problem: Problem, null: NullModel) -> Array:
+    """A geometric grid that falls from `lambda_max`, or from 1 if no column can help."""
+    decades = TALL_DECADES if problem.y.size > problem.n_features else WIDE_DECADES
+    if not problem.l1.any():
+        decades += EXTRA_RIDGE_DECADES
+    return (null.lambda_max or 1.0) * np.logspace(0, -decades, N_LAMS)
 
 
-def typical_lam(null: Newton) -> float:
-    """The λ below which the penalty lets the median column move, or infinity if none can.
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """A problem solved along a grid. The arrays have one entry, or row, for each λ."""
 
-    One column in large units, or an `l1_ratio` near 0, puts `lam_max` any distance above it. The
-    size of a sparse column is that of its stored entries, since a rare word is not in small units.
-    """
-    problem, (n, p) = null.problem, null.problem.A.shape
-    eta, counts = problem.A @ null.theta, np.diff(getattr(problem.A, "indptr", [0, n]))
-    with np.errstate(all="ignore"):
-        squares = squared_norms(problem.A) / counts
-        noise = np.linalg.norm(problem.slopes(eta)) * np.sqrt(squares)
-        curvature = problem.curvature(eta).sum() * squares * max(p / n, 1.0)
-        lams = np.fmin(noise / problem.l1, curvature / (2 * problem.l2))[~problem.free]
-    return float(np.median(lams[lams > 0])) if (lams > 0).any() and null.lam_max else np.inf
+    problem: Problem
+    lams: Array
+    thetas: Array | sparse.csr_array
+    kkt: Array
+    converged: np.ndarray
+    tol: float = DEFAULT_TOL
+    max_iter: int = DEFAULT_MAX_ITER
+    n_steps: int = 0
+
+    @limit_blas_threads()
+    def at(self, lam: float) -> Fit:
+        """The model at `lam`: a point of the grid, or solved from the nearest."""
+        k = int(np.argmin(np.abs(self.lams - lam)))
+        theta = sparse.csr_array(self.thetas[[k]]).toarray()[0]
+        if self.lams[k] == lam:
+            return make_fit(self.problem, lam, theta, self.kkt[k], self.converged[k])
+
+        solver = PathSolver(self.problem, fit_null_model(self.problem))
+        solver.restart(theta, self.lams[k])
+        solver.solve(lam, self.tol, self.max_iter)
+        converged = certify(solver, self.tol)
+        return make_fit(self.problem, lam, solver.theta, solver.kkt, converged)
 
 
-def certified(lams: Array, kkt: Array, met: np.ndarray) -> bool:
-    """Whether every λ `met` its tolerance. Warns if not."""
-    short = ~met
-    if short.any():
-        checks.warn_unconverged(
-            f"The path stopped short at {short.sum()} of {lams.size} values of λ, from λ = "
-            f"{lams[short].max():.4g} down, with a KKT residual of up to {kkt.max():.1e} λ. "
-            "Raise max_iter, tol or the least λ, or pass standardize=True."
-        )
-    return not short.any()
+def solve_grid(
+    problem: Problem,
+    null: NullModel,
+    lams: Array,
+    tol: float,
+    max_iter: int,
+    *,
+    progress: bool = False,
+) -> Solutions:
+    """Solve from the largest λ down, each from the last, and warn if any misses `tol`."""
+    n_coordinates = problem.l1.size
+    n_bytes = BYTES_PER_COEFFICIENT * lams.size * n_coordinates
+    checks.fits_in_memory(n_bytes, "This path", "Pass fewer lams.")
+
+    kkt = np.empty(lams.size)
+    converged = np.empty(lams.size, dtype=bool)
+    supports = [np.empty(0, dtype=np.intp)] * lams.size
+    values = [np.empty(0)] * lams.size
+
+    solver = PathSolver(problem, null)
+    falling = np.argsort(-lams, kind="stable")
+    for k in tqdm(falling, unit="λ") if progress else falling:
+        solver.solve(lams[k], tol, max_iter)
+        kkt[k] = solver.kkt
+        converged[k] = solver.has_converged(tol)
+        supports[k] = np.flatnonzero(solver.theta != 0)
+        values[k] = solver.theta[supports[k]]
+
+    if not converged.all():
+        _warn_stopped_short(lams[~converged], lams.size, kkt[~converged].max())
+
+    row_starts = np.cumsum([0] + [support.size for support in supports])
+    thetas = sparse.csr_array(
+        (np.concatenate(values), np.concatenate(supports), row_starts),
+        shape=(lams.size, n_coordinates),
+    )
+    return Solutions(problem, lams, thetas, kkt, converged, tol, max_iter, solver.n_steps)
 
 
-@limit_blas_threads()
+def certify(solver: PathSolver, tol: float) -> bool:
+    """Whether the solver's last solution meets `tol`. Warns if not."""
+    converged = solver.has_converged(tol)
+    if not converged:
+        _warn_stopped_short(np.array([solver.lam]), 1, solver.kkt)
+    return converged
+
+
+def make_fit(problem: Problem, lam: float, theta: Array, kkt: float, converged: bool) -> Fit:
+    """The solution `theta`, as the user sees it."""
+    coefs, intercepts = problem.to_user(theta[None])
+    return Fit(
+        lam=lam,
+        coef=coefs.toarray()[0],
+        intercept=float(intercepts[0]),
+        kkt=float(kkt),
+        converged=bool(converged),
+        classes=problem.classes,
+        names=problem.names,
+        _loss=problem.loss_name,
+        _offset=problem.offset is not None,
+    )
+
+
 def fit_at(
     problem: Problem,
     lams: Array,
@@ -174,19 +248,14 @@ def fit_at(
     tol: float,
     max_iter: int,
     lam: float,
-    converged: np.ndarray | None = None,
 ) -> Fit:
-    """The model at `lam`: a point of the path, or solved from the nearest."""
-    q = int(np.argmin(np.abs(lams - lam)))
-    theta, residual = sparse.csr_array(thetas[[q]]).toarray()[0], float(kkt[q])
-    met = residual <= tol if converged is None else converged[q]
-    if lams[q] != lam:
-        with np.errstate(all="ignore"):
-            solver = Newton(problem)
-            solver.restart(theta, lams[q])
-            residual, theta = solver.solve(lam, tol, max_iter), solver.theta
-            met = residual <= tol or solver.only_units_hinder(lam, tol)
-        certified(np.array([lam]), np.array([residual]), np.array([met]))
-    coefs, (intercept,) = problem.to_user(theta[None])
-    labels = problem.classes, problem.names, problem.name, problem.baseline is not None
-    return Fit(lam, coefs.toarray()[0], float(intercept), residual, bool(met), *labels)
+    """`Solutions.at`, as a `Path` that was pickled by a release up to 0.2.0 calls it."""
+    return Solutions(problem, lams, thetas, kkt, kkt <= tol, tol, max_iter).at(lam)
+
+
+def _warn_stopped_short(missed_lams: Array, n_lams: int, worst_kkt: float) -> None:
+    checks.warn_unconverged(
+        f"The path stopped short at {missed_lams.size} of {n_lams} values of λ, from λ = "
+        f"{missed_lams.max():.4g} down, with a KKT residual of up to {worst_kkt:.1e} λ. "
+        "Raise max_iter, tol or the least λ, or pass standardize=True."
+    )

@@ -1,25 +1,59 @@
 """Choosing λ by cross-validation."""
 
-from dataclasses import replace
-from typing import Any, Unpack, cast
+import contextlib
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from reglib._core import checks
+from reglib._core import checks, grid
 from reglib._core.checks import Array, MatrixLike
-from reglib._core.grid import CrossValidation, choose, search
+from reglib._core.grid import CrossValidation
 from reglib._core.threads import limit_blas_threads, parallel_map
-from reglib.path._cv.data import Sample
-from reglib.path._cv.folds import Folds, Split
-from reglib.path._cv.measures import MEASURES
-from reglib.path._newton import Newton
-from reglib.path._problem import Problem, SolveOptions
+from reglib.path._cv import units
+from reglib.path._cv.data import (
+    Split,
+    check_structure,
+    predict_test_rows,
+    training_inputs,
+    weight_share,
+)
+from reglib.path._cv.folds import Folds, make_splits
+from reglib.path._cv.measures import MEASURES, mean_errors, measures_for
+from reglib.path._inputs import Inputs, SolveOptions, check_inputs, check_lams
+from reglib.path._losses import LIKELIHOODS
+from reglib.path._newton import PathSolver, fit_null_model
+from reglib.path._problem import Problem
 from reglib.path._results import Fit
-from reglib.path._solve import certified, grid, solve, typical_lam
+from reglib.path._solve import (
+    DEFAULT_MAX_ITER,
+    DEFAULT_TOL,
+    Solutions,
+    certify,
+    default_lams,
+    make_fit,
+    solve_grid,
+)
+
+# The share of the null model's error under which a smaller λ gains nothing of use. Separable
+# classes only ever approach an error of 0, whereas numbers can be fitted to rounding error.
+PERFECT_CLASSIFICATION = 1e-3
+PERFECT_REGRESSION = 1e-12
+#: A default grid goes at least this factor below the λ at which the median column moves.
+BELOW_TYPICAL_ENTRY = 3
+#: Values of λ to each power of ten, on the way down to a later part of the grid.
+LEAD_IN_PER_DECADE = 2
+
+# The two chosen models are solved this much more closely than `tol`, if a few steps can do it.
+POLISH_FACTOR = 1000
+POLISH_STEPS = 10
 
 
+@limit_blas_threads()
 def cross_validate(
     X: MatrixLike,
     y: ArrayLike,
@@ -47,10 +81,10 @@ def cross_validate(
         By default the grid of `solve`, extended while the best λ is at an end, or the penalty
         still holds back a useful column. Your own grid is kept, with a warning if it is too short.
     folds, seed
-        A count, into which the rows are dealt at random, each class evenly; a fold label for each
-        row; a scikit-learn splitter; or pairs (train, test) of row positions.
+        A count of random folds, which are stratified by class; a fold label for each row; a
+        scikit-learn splitter; or pairs (train, test) of row positions.
     groups
-        A label for each row, such as its patient. A group is never both fitted and held out.
+        A label for each row, such as its patient. No group is in both train and test rows.
     times
         A number or date for each row. Each fold is then predicted from earlier rows alone.
     measure
@@ -67,82 +101,192 @@ def cross_validate(
     >>> np.flatnonzero(cv.fit.coef).tolist()
     [2]
     """
-    data, default = Sample(X, y, groups, times, options), lams is None
-    measure = checks.choice(measure, "measure", data.measures)
-    splits = data.splits(folds, seed, measure)
-    tol = checks.number(data.whole.pop("tol", 1e-6), "tol", positive=True)
-    start = data.start()
-    lams = grid(start, lams)
-    data.warn_if_ridge_takes_over()
-    first, stretches = lams[0], []
-    floor = np.inf if data.kernel else typical_lam(start) / 3
+    settings, problem_options = check_settings(options, n_jobs, progress)
+    inputs = check_inputs(X, y, **problem_options)
+    structure = check_structure(inputs, groups, times)
+    measure = checks.choice(measure, "measure", measures_for(inputs))
+    splits = make_splits(inputs, structure, folds, seed, measure)
+    if lams is not None:
+        lams = check_lams(lams)
 
-    def run(scored: Array, tol: float) -> tuple[Array, bool]:
-        # A few values lead down to a later stretch of the grid, since a far start can fail.
-        steps = int(2 * np.log10(first / scored[0])) if scored[0] < first else 0
-        lams = np.append(first / 10 ** (np.arange(steps) / 2), scored)
+    return choose_lam(inputs, splits, lams, measure, settings)
 
-        def job(split: Split | None) -> Any:
-            if split is None:  # beside the folds, so that no core waits for it
-                return solve(X, lams=lams, tol=tol, **data.whole)
-            part = solve(lams=lams * data.share(split[0]), tol=tol, **data.part(split[0]))
-            etas = data.links(part.sparse_coefs, part.intercepts, *split)
-            bar.update()
-            return [data.error(measure, eta, split[1]) for eta in etas[steps:]], part.converged
 
-        with tqdm(total=len(splits), unit="fold", disable=not progress) as bar:
-            whole, *parts = parallel_map(job, [None, *splits], n_jobs)
-        # Not the path itself, which holds a copy of X.
-        points = whole.sparse_coefs, whole.intercepts, whole.kkt
-        met = cast(Any, whole._fit).keywords["converged"]
-        stretches.append((lams, whole.at(lams[0]), met, *points))
-        errors, converged = zip(*parts, strict=True)
-        return np.array(errors), whole.converged and all(converged)
+class Settings(NamedTuple):
+    """How to solve, as opposed to what."""
 
-    def score(lams: Array) -> tuple[Array, bool]:
-        if not default or tol * lams[-1] >= start.rounding:
-            return run(lams, tol)
-        # Far down a grid that we chose, tol λ is under the gradient's rounding error.
-        tols = np.maximum(tol, 10 ** np.ceil(np.log10(start.rounding / lams)))
-        errors, converged = zip(*(run(lams[tols == t], t) for t in np.unique(tols)), strict=True)
-        return np.hstack(errors), all(converged)
+    tol: float
+    max_iter: int
+    n_jobs: int | None
+    progress: bool
 
-    def model(lam: float) -> Fit:
-        lams, fit, met, coefs, intercepts, kkt = next(s for s in stretches if lam in s[0])
-        q = int(np.argmax(lams == lam))
-        point = {"coef": coefs[[q]].toarray()[0], "intercept": float(intercepts[q])}
-        return replace(fit, lam=lam, kkt=float(kkt[q]), converged=bool(met[q]), **point)
 
-    lams, errors, converged = search(
-        lams,
-        score,
-        default=default,
-        null_lam=np.inf if default and not start.problem.l1.any() else start.lam_max,
-        perfect=data.perfect,
-        too_high=lambda lam: lam > floor or data.holds_back(model(lam), model(first)),
+def check_settings(
+    options: SolveOptions, n_jobs: int | None, progress: bool = False
+) -> tuple[Settings, dict[str, Any]]:
+    """The `Settings`, and the rest of `options`, which state the problem."""
+    rest: dict[str, Any] = dict(options)
+    tol = checks.number(rest.pop("tol", DEFAULT_TOL), "tol", positive=True)
+    max_iter = checks.integer(rest.pop("max_iter", DEFAULT_MAX_ITER), "max_iter", 1)
+    return Settings(tol, max_iter, n_jobs, progress), rest
+
+
+def choose_lam(
+    inputs: Inputs, splits: list[Split], lams: Array | None, measure: str, settings: Settings
+) -> CrossValidation[Fit]:
+    """`cross_validate`, once its arguments are checked."""
+    scorer = _Scorer(inputs, splits, lams, measure, settings)
+    units.warn_if_ridge_takes_over(inputs)
+
+    # A ridge never quite reaches the null model, so our own grid may grow upward too.
+    may_rise = scorer.is_default_grid and not scorer.problem.l1.any()
+    lams, fold_errors, converged = grid.search(
+        scorer.initial_lams,
+        scorer.score,
+        default=scorer.is_default_grid,
+        null_lam=np.inf if may_rise else scorer.null.lambda_max,
+        perfect=scorer.perfect,
+        too_high=scorer.is_too_high,
     )
-    likelihood = measure != "deviance" or data.loss in ("logistic", "squared", "poisson")
-    name = MEASURES[measure] if likelihood else "loss"
-    return choose(lams, errors, lambda lam: _polished(model(lam), start, tol), converged, name)
+
+    measure_name = MEASURES[measure]
+    if measure == "deviance" and inputs.loss_name not in LIKELIHOODS:
+        measure_name = "loss"
+    return grid.choose(lams, fold_errors, scorer.polished_fit, converged, measure_name)
 
 
-@limit_blas_threads()
-def _polished(fit: Fit, start: Newton, tol: float) -> Fit:
-    """`fit`, certified to `tol`, and a few steps further.
+class _Scores(NamedTuple):
+    """Test errors, with a column for each λ, and whether every fit behind them converged."""
 
-    Those make the model all but independent of the route to it, so that a weight of 2 and a
-    repeated row give the same predictions.
-    """
-    problem, lam = cast(Problem, start.problem), fit.lam
-    aim = min(tol, max(tol / 1000, start.rounding / lam)) if lam else np.inf
-    if not fit.converged or fit.kkt <= aim:
-        return fit
-    with np.errstate(all="ignore"):
-        solver = Newton(problem)
-        solver.restart(problem.from_user(fit.coef, fit.intercept), lam)
-        kkt = solver.solve(lam, aim, 10)
-        met = min(kkt, fit.kkt) <= tol or solver.only_units_hinder(lam, tol)
-    if kkt < fit.kkt or fit.kkt > tol:
-        coefs, (intercept,) = problem.to_user(solver.theta[None])
-        fit = replace(fit, coef=coefs.toarray()[0], intercept=float(intercept), kkt=float(kkt))
-    return replace(fit, converged=certified(np.array([lam]), np.array([fit.kkt]), np.array([met])))
+    errors: Array
+    converged: bool
+
+
+class _Scorer:
+    """Scores each part of the grid that `grid.search` asks for, and fits all the rows there too."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        splits: list[Split],
+        lams: Array | None,
+        measure: str,
+        settings: Settings,
+    ) -> None:
+        self._inputs = inputs
+        self._splits = splits
+        self._measure = measure
+        self._settings = settings
+
+        self.problem = Problem(inputs)
+        self.null = fit_null_model(self.problem)
+        self.is_default_grid = lams is None
+        self.initial_lams = default_lams(self.problem, self.null) if lams is None else lams
+        self.perfect = PERFECT_REGRESSION if inputs.classes is None else PERFECT_CLASSIFICATION
+
+        #: The fits to all the rows, for each part of the grid so far.
+        self._solved: list[Solutions] = []
+
+    def score(self, lams: Array) -> _Scores:
+        """The test errors at `lams`, with a row for each fold."""
+        tol = self._settings.tol
+        rounding_error = self.null.rounding_error
+        if not self.is_default_grid or tol * lams[-1] >= rounding_error:
+            return self._score_to(tol, lams)
+
+        # Far down a grid that we chose, tol λ is under the gradient's rounding error. The
+        # tolerance is then raised to it, by whole powers of ten.
+        tols = np.maximum(tol, 10 ** np.ceil(np.log10(rounding_error / lams)))
+        parts = [self._score_to(raised, lams[tols == raised]) for raised in np.unique(tols)]
+        return _Scores(
+            errors=np.hstack([part.errors for part in parts]),
+            converged=all(part.converged for part in parts),
+        )
+
+    def is_too_high(self, lam: float) -> bool:
+        """Whether a grid that ends at `lam` must go on, whatever the test errors say."""
+        if self._inputs.penalty == "kernel":  # its features have no units of their own
+            return False
+        if lam > units.typical_entry_lam(self.problem, self.null) / BELOW_TYPICAL_ENTRY:
+            return True
+
+        fit = self._fit(lam)
+        first_fit = self._fit(self.initial_lams[0])
+        return units.holds_back_a_column(self._inputs, fit, first_fit, self.perfect)
+
+    def polished_fit(self, lam: float) -> Fit:
+        """The model of all the rows at `lam`, certified to `tol`, and a few steps further.
+
+        Those make the model all but independent of the route to it, so that a weight of 2 and a
+        repeated row give the same predictions.
+        """
+        fit = self._fit(lam)
+        if lam == 0 or not fit.converged:
+            return fit
+
+        tol = self._settings.tol
+        attainable = max(tol / POLISH_FACTOR, self.null.rounding_error / lam)
+        aim = min(tol, attainable)
+        if fit.kkt <= aim:
+            return fit
+
+        solver = PathSolver(self.problem, self.null)
+        solver.restart(self.problem.from_user(fit.coef, fit.intercept), lam)
+        solver.solve(lam, aim, POLISH_STEPS)
+        if fit.kkt <= min(tol, solver.kkt):  # it was good enough, and the steps gained nothing
+            return fit
+        return make_fit(self.problem, lam, solver.theta, solver.kkt, certify(solver, tol))
+
+    def _fit(self, lam: float) -> Fit:
+        """The model of all the rows, at a λ that has been scored."""
+        solutions = next(solved for solved in self._solved if lam in solved.lams)
+        return solutions.at(lam)
+
+    def _score_to(self, tol: float, lams: Array) -> _Scores:
+        """`score`, at one tolerance."""
+        lead_in = self._lead_in(lams[0])
+        lams = np.append(lead_in, lams)
+
+        with self._progress_bar() as bar:
+            # The fit to all the rows runs beside the folds, so that no core waits for it.
+            jobs: list[Callable[[], Any]] = [partial(self._solve_all_rows, lams, tol)]
+            for split in self._splits:
+                jobs.append(partial(self._score_fold, split, lams, tol, bar))
+            solutions, *folds = parallel_map(operator.call, jobs, self._settings.n_jobs)
+
+        self._solved.append(solutions)
+        return _Scores(
+            errors=np.array([fold.errors[lead_in.size :] for fold in folds]),
+            converged=solutions.converged.all() and all(fold.converged for fold in folds),
+        )
+
+    def _lead_in(self, lam: float) -> Array:
+        """A few values from the top of the grid down toward `lam`, since a far start can fail."""
+        top = self.initial_lams[0]
+        if lam >= top:
+            return np.empty(0)
+
+        count = int(LEAD_IN_PER_DECADE * np.log10(top / lam))
+        return top / 10 ** (np.arange(count) / LEAD_IN_PER_DECADE)
+
+    def _progress_bar(self) -> contextlib.AbstractContextManager[Any]:
+        if self._settings.progress:
+            return tqdm(total=len(self._splits), unit="fold")
+        return contextlib.nullcontext()
+
+    def _solve_all_rows(self, lams: Array, tol: float) -> Solutions:
+        return solve_grid(self.problem, self.null, lams, tol, self._settings.max_iter)
+
+    def _score_fold(self, split: Split, lams: Array, tol: float, bar: Any) -> _Scores:
+        inputs = self._inputs
+        problem = Problem(training_inputs(inputs, split.train))
+        lams = lams * weight_share(inputs, split.train)
+        solutions = solve_grid(problem, fit_null_model(problem), lams, tol, self._settings.max_iter)
+
+        coefs, intercepts = problem.to_user(solutions.thetas)
+        etas = predict_test_rows(inputs, split, coefs, intercepts)
+        errors = mean_errors(self._measure, inputs, split.test, etas)
+
+        if bar is not None:
+            bar.update()
+        return _Scores(errors, bool(solutions.converged.all()))

@@ -1,20 +1,32 @@
-"""Judging the model that cross-validation chooses."""
+"""Judging the model that cross-validation chooses, by a second cross-validation around it."""
 
-from dataclasses import dataclass
-from typing import Any, Unpack
+from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from reglib._core import checks
-from reglib._core.checks import MatrixLike
+from reglib._core.checks import Array, MatrixLike
 from reglib._core.result import Axes, Result, axes
-from reglib.path._cv.api import cross_validate
-from reglib.path._cv.data import Sample
-from reglib.path._cv.measures import MEASURES
-from reglib.path._problem import SolveOptions
-from reglib.path._solve import grid, solve
+from reglib._core.threads import limit_blas_threads
+from reglib.path._cv.api import check_settings, choose_lam
+from reglib.path._cv.data import (
+    Split,
+    Structure,
+    check_structure,
+    predict_test_rows,
+    training_inputs,
+    weight_share,
+)
+from reglib.path._cv.folds import make_splits
+from reglib.path._cv.measures import MEASURES, mean_errors, measures_for
+from reglib.path._inputs import Inputs, SolveOptions, check_inputs, check_lams
+from reglib.path._newton import fit_null_model
+from reglib.path._problem import Problem
+from reglib.path._results import Fit
+from reglib.path._solve import DEFAULT_MAX_ITER, DEFAULT_TOL, solve_grid
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,20 +47,26 @@ class Assessment(Result):
     converged: bool
 
     def _facts(self) -> dict[str, str]:
-        return {
-            MEASURES[measure]: f"{error:.3g} ({self.null_errors[measure]:.3g} with no features)"
-            for measure, error in self.errors.items()
-        }
+        facts = {}
+        for measure, error in self.errors.items():
+            null_error = self.null_errors[measure]
+            facts[MEASURES[measure]] = f"{error:.3g} ({null_error:.3g} with no features)"
+        return facts
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each error as a share of that with no features, and return the Axes."""
-        shown, ax = [measure for measure in self.errors if self.null_errors[measure]], axes(ax)
-        ax.barh([MEASURES[m] for m in shown], [self.errors[m] / self.null_errors[m] for m in shown])
+        shown = [measure for measure in self.errors if self.null_errors[measure]]
+        names = [MEASURES[measure] for measure in shown]
+        shares = [self.errors[measure] / self.null_errors[measure] for measure in shown]
+
+        ax = axes(ax)
+        ax.barh(names, shares)
         ax.axvline(1, color="k", linestyle=":")
         ax.set_xlabel("held-out error, as a share of that with no features")
         return ax
 
 
+@limit_blas_threads()
 def assess(
     X: MatrixLike,
     y: ArrayLike,
@@ -74,27 +92,67 @@ def assess(
     >>> assess(X, 3 * X[:, 2] + rng.normal(size=100), loss="squared")
     Assessment(half deviance: 0.33 (3.87 with no features))
     """
-    data, folds = Sample(X, y, groups, times, options), checks.integer(folds, "folds", 2)
-    measure = checks.choice(measure, "measure", data.measures)
-    lams, found, converged = None if lams is None else grid(data.start(), lams), [], True
-    for kept, held in data.splits(folds, seed):
-        part, count = data.part(kept), folds
-        within: dict[str, Any] = {
-            k: None if v is None else v[kept] for k, v in data.structure.items()
-        }
-        if groups is not None:
-            count = min(folds, max(np.unique(data.structure["groups"][kept]).size, 2))
-        scaled = None if lams is None else lams * data.share(kept)
-        cv = cross_validate(
-            lams=scaled, folds=count, measure=measure, seed=seed, n_jobs=n_jobs, **within, **part
-        )
-        plain = {key: part[key] for key in part.keys() & {"loss", "weights", "offset", "intercept"}}
-        null = solve(np.zeros((kept.size, 1)), part["y"], [1.0], **plain)
-        coefs = sparse.csr_array(cv.fit.coef * [[1.0], [0.0]])
-        etas = data.links(coefs, np.append(cv.fit.intercept, null.intercepts), kept, held)
-        found.append([[data.error(m, eta, held) for m in data.measures] for eta in etas])
-        converged = converged and cv.converged and null.converged
-    means = np.ma.masked_invalid(found).mean(axis=0).tolist()  # a fold of one class has no AUC
-    pairs = (zip(data.measures, row, strict=True) for row in means)
-    errors, null_errors = ({m: e for m, e in pair if e is not None} for pair in pairs)
-    return Assessment(errors, null_errors, converged)
+    settings, problem_options = check_settings(options, n_jobs)
+    inputs = check_inputs(X, y, **problem_options)
+    structure = check_structure(inputs, groups, times)
+    n_folds = checks.integer(folds, "folds", 2)
+    measure = checks.choice(measure, "measure", measures_for(inputs))
+    if lams is not None:
+        lams = check_lams(lams)
+
+    errors = []
+    null_errors = []
+    converged = True
+    for split in make_splits(inputs, structure, n_folds, seed):
+        # Choose λ on the train rows alone.
+        train = training_inputs(inputs, split.train)
+        inner_structure = structure.subset(split.train)
+        n_inner_folds = _count_inner_folds(n_folds, inner_structure)
+        inner_splits = make_splits(train, inner_structure, n_inner_folds, seed, measure)
+        inner_lams = None if lams is None else lams * weight_share(inputs, split.train)
+        cv = choose_lam(train, inner_splits, inner_lams, measure, settings)
+
+        # Test that model, and one with no features.
+        null_fit = _fit_without_features(train)
+        errors.append(_test_errors(inputs, split, cv.fit.coef, cv.fit.intercept))
+        null_errors.append(_test_errors(inputs, split, 0 * cv.fit.coef, null_fit.intercept))
+        converged = converged and cv.converged and null_fit.converged
+
+    return Assessment(_mean_over_folds(errors), _mean_over_folds(null_errors), converged)
+
+
+def _count_inner_folds(n_folds: int, structure: Structure) -> int:
+    """As many as outside, unless the train rows have too few groups."""
+    if structure.groups is None:
+        return n_folds
+
+    n_groups = np.unique(structure.groups).size
+    return min(n_folds, max(n_groups, 2))
+
+
+def _fit_without_features(inputs: Inputs) -> Fit:
+    """The best intercept, given the offset: the fit to one column of zeros, at any λ."""
+    zeros = np.zeros((inputs.y.size, 1))
+    problem = Problem(replace(inputs, X=zeros, penalty="l1", l1_ratio=1.0, penalty_factors=None))
+    null = fit_null_model(problem)
+    return solve_grid(problem, null, np.ones(1), DEFAULT_TOL, DEFAULT_MAX_ITER).at(1.0)
+
+
+def _test_errors(inputs: Inputs, split: Split, coef: Array, intercept: float) -> dict[str, float]:
+    """One model's error on the test rows, by each measure that suits the loss."""
+    etas = predict_test_rows(inputs, split, sparse.csr_array(coef[None]), np.array([intercept]))
+
+    errors = {}
+    for measure in measures_for(inputs):
+        errors[measure] = mean_errors(measure, inputs, split.test, etas)[0]
+    return errors
+
+
+def _mean_over_folds(folds: list[dict[str, float]]) -> dict[str, float]:
+    """The mean of each measure, over the folds that have it. A fold of one class has no AUC."""
+    means = {}
+    for measure in folds[0]:
+        errors = [fold[measure] for fold in folds if np.isfinite(fold[measure])]
+        if errors:
+            means[measure] = float(np.mean(errors))
+    return means

@@ -1,31 +1,49 @@
-"""How wrong the predictions for held-out rows are. Less is always better."""
+"""How wrong the predictions for test rows are. Less is always better."""
 
 import numpy as np
-from scipy.special import xlogy
 
-from reglib._core.checks import Array
-from reglib.path._losses import LOSSES, Loss
+from reglib._core.checks import Array, Indices
+from reglib.path._inputs import Inputs
+from reglib.path._losses import least_loss
 
 #: Each `measure`, and the name of the number that it gives.
 MEASURES = {"deviance": "half deviance", "auc": "1 − AUC", "error": "error rate"}
+#: A wild prediction's loss is capped here, so that the variance over the folds stays finite.
+WORST_LOSS = 1e100
 
 
-def mean_error(measure: str, loss: str | Loss, y: Array, eta: Array, w: Array) -> float:
-    """The `measure` of the predictions `eta`, with labels as ±1. The AUC of one class is NaN."""
+def measures_for(inputs: Inputs) -> list[str]:
+    """The measures that suit the loss."""
+    return ["deviance"] if inputs.classes is None else list(MEASURES)
+
+
+def mean_errors(measure: str, inputs: Inputs, test: Indices, etas: Array) -> Array:
+    """The `measure` on the rows `test`, for each row of `etas`. The AUC of one class is NaN."""
+    y = inputs.y[test]
+    weights = inputs.weights[test]
+
     if measure == "auc":
-        return _misordered(y, eta, w)
+        return np.array([_misranked_share(y, eta, weights) for eta in etas])
+
     if measure == "error":
-        return float(np.average((eta > 0) != (y > 0), weights=w))
-    with np.errstate(over="ignore"):  # a wild prediction is as bad as any other
-        losses = (loss if isinstance(loss, Loss) else LOSSES[loss]).value(y, eta)
-    if loss == "poisson":  # the only named loss that is not 0 for a perfect prediction
-        losses = losses - (y - xlogy(y, y))
-    return float(np.average(np.minimum(losses, 1e100), weights=w))
+        errors = ((eta > 0) != (y > 0) for eta in etas)
+    else:
+        least = least_loss(inputs.loss_name, y)
+        errors = (np.minimum(inputs.loss.value(y, eta) - least, WORST_LOSS) for eta in etas)
+
+    with np.errstate(over="ignore"):
+        totals = [(row_errors * weights).sum() for row_errors in errors]
+    return np.array(totals) / weights.sum()
 
 
-def _misordered(y: Array, eta: Array, w: Array) -> float:
+def _misranked_share(y: Array, eta: Array, weights: Array) -> float:
     """The share of pairs, one row of each class, that `eta` ranks wrongly. A tie counts a half."""
-    ranks = np.unique(eta, return_inverse=True)[1]
-    plus, minus = np.bincount(ranks, w * (y > 0)), np.bincount(ranks, w * (y < 0))
-    pairs = plus.sum() * minus.sum()
-    return float(minus @ (np.cumsum(plus) - plus / 2) / pairs) if pairs else np.nan
+    _, ranks = np.unique(eta, return_inverse=True)
+    positives = np.bincount(ranks, weights * (y > 0))
+    negatives = np.bincount(ranks, weights * (y < 0))
+
+    n_pairs = positives.sum() * negatives.sum()
+    if not n_pairs:
+        return np.nan
+    positives_below = np.cumsum(positives) - positives / 2
+    return float(negatives @ positives_below / n_pairs)

@@ -1,23 +1,28 @@
-"""The proximal Newton solver.
+"""The proximal Newton solver. It takes arrays and returns arrays. In reading order:
 
-`objective` states what is minimised, `solver` follows it along λ, and `quadratic` takes one step,
-or `conjugate` does where there are many sparse columns.
+===============  ===========================================================================
+`objective`      what is minimised
+`null_model`     the fit with no penalised column, at which every path starts
+`solver`         from one λ to the next: a prediction, and which columns to work on
+`working_set`    Newton steps on those columns, with a line search
+`quadratic`      one step: minimise a quadratic model of the loss, plus the exact penalty
+`conjugate`      the same step, for many sparse columns
+`kernels`        the compiled loops
+===============  ===========================================================================
 """
 
-from reglib.path._newton.objective import Objective
-from reglib.path._newton.quadratic import (
-    hessian,
-    solve_face,
-    squared_norms,
-    streamed,
-)
-from reglib.path._newton.solver import Newton
+from reglib.path._newton.null_model import NullModel, fit_null_model
+from reglib.path._newton.objective import Objective, ignore_overflow
+from reglib.path._newton.quadratic import hessian, solve_on_support, squared_norms
+from reglib.path._newton.solver import PathSolver
 
 __all__ = [
-    "Newton",
+    "NullModel",
     "Objective",
+    "PathSolver",
+    "fit_null_model",
     "hessian",
-    "solve_face",
+    "ignore_overflow",
+    "solve_on_support",
     "squared_norms",
-    "streamed",
 ]

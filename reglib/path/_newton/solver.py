@@ -1,4 +1,8 @@
-"""Proximal Newton steps along the path, on a working set, until the KKT residual is small."""
+"""Follow the solution from one λ to the next, by a predictor and a corrector on a working set.
+
+A coefficient at zero stays there while |gradient| ≤ λ l1. So a column's *entry λ* is |gradient| /
+l1, and only the columns whose entry λ is near the present one need to be in the working set.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,328 +11,301 @@ import numpy as np
 from scipy import sparse
 
 from reglib._core.checks import Array, Indices
-from reglib._core.jit import jit_reordered
-from reglib.path._newton import quadratic
-from reglib.path._newton.conjugate import Conjugate
-from reglib.path._newton.objective import Objective
-from reglib.path._newton.quadratic import Explicit, Model, Wide, violation
+from reglib.path._newton import kernels
+from reglib.path._newton.null_model import NullModel
+from reglib.path._newton.objective import Objective, ignore_overflow
+from reglib.path._newton.working_set import MAX_EXPLICIT_COLUMNS, WorkingSet
 
-#: A Hessian is kept while each step cuts the residual to this share.
-REUSE = 0.3
-#: The next solution is predicted from this many earlier ones, or one fewer if A is sparse.
-DEPTH = 4
+#: Aim at this share of the tolerance, so that a referee who rounds otherwise still agrees.
+TARGET_MARGIN = 0.9
+#: At λ = 0 the fit goes at least this far, so that separable classes show as saturated rows.
+UNPENALISED_TOL = 1e-12
+#: Steps that may be spent on getting below the estimated rounding error.
+MAX_REFINING_STEPS = 5
+
+#: With this many rows to a column, and few columns, it is quicker to work on all of them.
+TALL_ROWS_PER_COLUMN = 4
+#: The next fall in λ is expected to equal the last, up to this share of λ.
+MAX_EXPECTED_FALL = 0.1
+#: A new working set takes in the columns that would enter within this many such falls.
+LOOK_AHEAD = 3
+#: It takes in at most this many, or as many as the support has if that is more.
+MAX_NEWCOMERS = 100
+
+#: The predictor is a polynomial through this many solutions: a cubic.
+PREDICTOR_POINTS = 4
+#: A sparse A gets a parabola. Its steps are inexact, and a higher degree magnifies their errors.
+SPARSE_PREDICTOR_POINTS = 3
+#: It is not trusted further than this many times the last step in log λ.
+MAX_EXTRAPOLATION = 3
+#: Solutions that are closer than this in log λ would make it ill-conditioned.
+LEAST_LOG_SPACING = 1e-4
 
 
-class _Point(NamedTuple):
-    """θ and the gradient of the loss on the working set, and η and w·loss′ at every row."""
+class _Solved(NamedTuple):
+    """An earlier solution, for the predictor."""
 
+    log_lam: float
     theta: Array
     gradient: Array
-    eta: Array
-    slopes: Array
 
 
-class Newton:
-    """The solver's state. It starts at the null model, in which only free coefficients move."""
+class PathSolver:
+    """Starts at the `null` model. After `solve`, `theta` is the solution and `kkt` its residual."""
 
-    _point: _Point
-    _model: Model | None
+    def __init__(self, objective: Objective, null: NullModel) -> None:
+        self._objective = objective
+        self._null = null
+        self._has_l1 = bool(objective.l1.any())
 
-    def __init__(self, problem: Objective) -> None:
-        self.problem, size = problem, problem.A.shape[1]
-        self.theta, self.n_steps = np.zeros(size), 0
-        self.theta[0] = problem.start
-        self._selects = bool(problem.l1.any())
-        self._entry = np.inf  # no column outside the working set would enter above this λ
-        self._floors = np.zeros(size)
-        self._history: list[tuple[float, Array, Array]] = []
-        self._work_on(np.flatnonzero(problem.free))
-        slopes, norms = self._point.slopes, np.sqrt(quadratic.squared_norms(problem.A))
-        level = abs(problem.start) + np.abs(problem.link(0 * slopes)) + 1e-3
-        sizes = np.abs(slopes) + problem.curvature(self._point.eta) * level
-        rounding = 1e-14 * np.linalg.norm(sizes) * norms
-        self._descend(0.0, rounding[problem.free].max(), 200)
-        self.theta[self._set] = self._point.theta
-        self.gradient = self._point.slopes @ problem.A
-        self._known, self._norms = (self._point.slopes, self.gradient), norms
-        self._depth = DEPTH - sparse.issparse(problem.A)
-        cure = "Give more features a penalty factor above 0."
-        problem.refuse_unbounded(self._point.eta, problem.free, cure)
-        pull = np.where(np.abs(self.gradient) > 100 * rounding, np.abs(self.gradient), 0.0)
-        #: Above this λ the null model is the solution, or for a ridge penalty is close to it.
-        self.lam_max = self._top(pull, norms)
-        #: About the least breach of the optimality conditions that rounding lets one certify.
-        self._floors = (rounding + rounding[0] * np.abs(problem.offsets)) / 5
-        self._set_floors = self._floors[self._set]
-        self.rounding = float(self._floors.max())
-        self._floor, self._last = 100 * rounding.max(), self.lam_max
-        # The largest gradient of the null model sets the scale where λ cannot.
-        largest = float(pull[~problem.free].max(initial=0.0))
-        self._fallback = largest or float(np.linalg.norm(sizes) * norms.max()) or 1.0
+        self.lam = null.lambda_max
+        self.theta = null.theta.copy()
+        self.kkt = math.inf
+        #: Exact on the working set, and wherever else it comes near to letting a column in.
+        self._gradient = null.gradient
 
-    def _top(self, pull: Array, norms: Array) -> float:
-        problem, penalised = self.problem, ~self.problem.free
-        if self._selects:
-            return float((pull[penalised] / problem.l1[penalised]).max())
-        curvature = problem.curvature(self._point.eta).mean()
-        return float(10 * curvature * (norms[penalised] ** 2 / problem.l2[penalised]).sum())
+        # The last pass over all of A, against which later ones are screened.
+        self._reference_slopes = null.slopes
+        self._reference_gradient = null.gradient
 
-    def residual(self, theta: Array, gradient: Array, lam: float) -> float:
-        """The KKT residual relative to λ, or at λ = 0 to the null model's largest gradient."""
-        problem = self.problem
-        zeros = np.zeros(theta.size)
-        worst = violation(theta, gradient, lam, problem.l1, 2 * problem.l2, problem.offsets, zeros)
-        return worst / (lam or self._fallback)
+        self._history: list[_Solved] = []
+        self._history_length = PREDICTOR_POINTS
+        if sparse.issparse(objective.A):
+            self._history_length = SPARSE_PREDICTOR_POINTS
 
-    def only_units_hinder(self, lam: float, tol: float) -> bool:
-        """Whether all that exceeds `tol` λ is rounding error, and meets `tol` in common units."""
-        problem = self.problem
-        ridge = 2 * problem.l2
-        pulls = lam * (problem.l1 + ridge * np.abs(self.theta))
-        used = self._norms > 0
-        strongest = np.max(pulls[used] / self._norms[used], initial=0.0)
-        norms = self._norms + self._norms[0] * np.abs(problem.offsets)
-        floors = np.minimum(self._floors, tol * strongest * norms)
-        worst = violation(
-            self.theta, self.gradient, lam, problem.l1, ridge, problem.offsets, floors
-        )
-        return worst <= tol * lam
+        #: The largest entry λ outside the working set, or infinity until it is known.
+        self._next_entry = math.inf
+        #: The λ at which the working set last grew.
+        self._grown_at: float | None = None
+        with ignore_overflow():
+            self._work_on(np.flatnonzero(objective.free), null.n_steps)
+
+    @property
+    def n_steps(self) -> int:
+        """The Newton steps taken in all, with those of the null model."""
+        return self._working.n_steps
 
     def restart(self, theta: Array, lam: float) -> None:
-        """Go on from `theta`, the solution at `lam`."""
-        self.theta, self._last, self._entry = theta.copy(), lam, np.inf
-        self.gradient = self.problem.gradient(self.problem.A @ theta)
-        self._work_on(np.flatnonzero((theta != 0) | self.problem.free))
+        """Start from `theta`, the solution at `lam`, in place of the null model."""
+        self.lam = lam
+        self.theta = theta.copy()
+        with ignore_overflow():
+            self._gradient = self._objective.gradient(self._objective.A @ theta)
+            self._work_on(np.flatnonzero(self._support()), self.n_steps)
 
-    def solve(self, lam: float, tol: float, max_iter: int) -> float:
-        """Move `theta` to the solution at `lam`, and return its KKT residual."""
-        problem, stop = self.problem, self.n_steps + max_iter
+    def solve(self, lam: float, tol: float, max_iter: int) -> None:
+        """Move to the solution at `lam`, to a KKT residual of `tol`, in up to `max_iter` steps."""
+        with ignore_overflow():
+            self._predict_and_correct(lam, self._target(lam, tol), max_iter)
+        self.lam = lam
+
+        if self._next_entry > lam:  # it stopped short, with a column still to enter
+            self.kkt = self.kkt_residual(self.theta, self._gradient, lam)
+        else:
+            violation = self._working.violation(self._working.point, lam, ignore_rounding=False)
+            self.kkt = violation / (lam or self._null.gradient_scale)
+
         if lam == 0:
-            target = min(tol, 1e-12) * self._fallback
-        else:  # a ridge's λ can dwarf every gradient; the margin covers a referee's rounding
-            target = 0.9 * tol * min(lam, max(self._fallback, self._floor / tol))
-        reach = min(max(self._last - lam, 0.0), 0.1 * lam)
-        self._widen(lam, lam - reach, lam - 3 * reach)
-        self._predict(lam, target)
-        while True:
-            reached = self._descend(lam, target, stop - self.n_steps)
-            if reached and self.rounding > target:
-                self._refine(lam, target, min(stop - self.n_steps, 5))
-            self.theta[self._set] = self._point.theta
-            self.gradient = self._screen(lam - reach)
-            self._entry = _entry(self.gradient, problem.offsets, self._bars)
-            if not (reached and self._widen(lam, lam, lam - 3 * reach)):
-                break
-        if lam == 0:
-            every = np.ones_like(problem.free)
-            problem.refuse_unbounded(self._point.eta, every, "Use a λ above 0.")
-        elif lam <= self.lam_max or not self._selects:
-            at = math.log(lam)
-            earlier = [past for past in self._history[1 - self._depth :] if past[0] > at + 1e-4]
-            self._history = [*earlier, (at, self.theta.copy(), self.gradient)]
-        self._last = lam
-        if self._entry > lam:
-            return self.residual(self.theta, self.gradient, lam)
-        return self._whole_error(self._point, lam) / (lam or self._fallback)
+            every_column = np.ones(self.theta.size, dtype=bool)
+            eta = self._working.point.eta
+            self._objective.refuse_unbounded(eta, every_column, "Use a λ above 0.")
+        elif lam <= self._null.lambda_max or not self._has_l1:  # above it the path is flat
+            self._remember()
 
-    def _refine(self, lam: float, target: float, allowed: int) -> None:
-        """Go on below the floors, which are only bounds, for as long as a step gains."""
-        for _ in range(allowed):
-            point = self._point
-            error = self._whole_error(point, lam)
-            if error <= target:
-                return
-            self._model = None
-            trial = self._evaluate(self._minimise(point.theta, point.gradient, lam, target / 3))
-            self.n_steps += 1
-            if self._whole_error(trial, lam) >= error or self._error(trial, lam) > target:
-                return
-            self._point = trial
+    def has_converged(self, tol: float) -> bool:
+        """Whether the last solution meets `tol`, or misses it only through the units of a column.
 
-    def _screen(self, lam: float) -> Array:
-        """The whole gradient: exact wherever it could reach `lam`, and elsewhere an estimate.
-
-        The slopes are a multiple of those of the last full pass plus a rest, whose effect on each
-        gradient is bounded by the Cauchy–Schwarz inequality. That pays only where a column is one
-        dense stretch of memory.
+        The gradient of a column in large units has a rounding error above `tol` λ, which no step
+        can cure. A violation is excused if it is within that error, and would also meet `tol` with
+        all the columns scaled to one norm. If nothing is penalised, the first is enough.
         """
-        problem, slopes, (old, known) = self.problem, self._point.slopes, self._known
-        if self._set.size == self.theta.size:
-            return self._point.gradient
-        if not sparse.issparse(problem.A) and problem.A.flags.f_contiguous:
-            share = slopes @ old / (old @ old or 1.0)
-            gradient, rest = share * known, np.linalg.norm(slopes - share * old)
-            gradient[self._set] = self._point.gradient
-            bounds = problem.offsets, self._norms, rest, self._bars, lam
-            if _settle(gradient, problem.A.T, slopes, *bounds):
-                return gradient
-        self._known = slopes, problem.A.T.dot(slopes)
-        return self._known[1]
-
-    def _widen(self, lam: float, needed: float, wanted: float) -> bool:
-        """If a gradient outside the set exceeds `needed`, take in those that exceed `wanted`."""
-        problem, (n, size) = self.problem, self.problem.A.shape
-        if self._set.size == size:
-            return False
-        if lam == 0 or not self._selects or size <= min(n / 4, 300):
-            self._work_on(np.arange(size))
+        if self.kkt <= tol:
             return True
-        if self._entry <= needed:
+
+        excused = self._null.rounding_errors
+        if not self._objective.free.all():
+            excused = np.minimum(excused, tol * self._lam_in_common_units())
+
+        violation = self._violation(self.theta, self._gradient, self.lam, excused)
+        return bool(violation <= tol * self.lam)
+
+    def kkt_residual(self, theta: Array, gradient: Array, lam: float) -> float:
+        """The largest KKT violation over λ, or at λ = 0 over the null model's largest gradient."""
+        violation = self._violation(theta, gradient, lam, np.zeros(theta.size))
+        return violation / (lam or self._null.gradient_scale)
+
+    def _lam_in_common_units(self) -> Array:
+        """The strongest penalty on a column of unit norm, in the units of each column."""
+        objective = self._objective
+        norms = self._null.column_norms
+        nonzero = norms > 0
+        with ignore_overflow():
+            penalty_slopes = self.lam * (objective.l1 + 2 * objective.l2 * np.abs(self.theta))
+            strongest = np.max(penalty_slopes[nonzero] / norms[nonzero], initial=0.0)
+            return strongest * (norms + norms[0] * np.abs(objective.uncentring))
+
+    def _violation(self, theta: Array, gradient: Array, lam: float, floors: Array) -> float:
+        objective = self._objective
+        return kernels.kkt_violation(
+            theta, gradient, lam, objective.l1, 2 * objective.l2, objective.uncentring, floors
+        )
+
+    def _target(self, lam: float, tol: float) -> float:
+        """The KKT violation at which to stop."""
+        null = self._null
+        if lam == 0:
+            return min(tol, UNPENALISED_TOL) * null.gradient_scale
+
+        # A ridge's λ can dwarf every gradient, and then `tol` λ would accept the null model.
+        ceiling = max(tol * null.gradient_scale, null.noise_level)
+        return TARGET_MARGIN * min(tol * lam, ceiling)
+
+    def _predict_and_correct(self, lam: float, target: float, max_iter: int) -> None:
+        last_step = self.n_steps + max_iter
+        fall = min(max(self.lam - lam, 0.0), MAX_EXPECTED_FALL * lam)
+        next_lam = lam - fall
+        horizon = lam - LOOK_AHEAD * fall
+
+        self._grow_working_set(lam, needed=next_lam, wanted=horizon)
+        self._predict(lam, target)
+
+        while True:
+            # Solve on the working set.
+            working = self._working
+            reached = working.descend(lam, target, last_step - self.n_steps)
+            if reached and self._null.rounding_error > target:
+                working.refine(lam, target, min(last_step - self.n_steps, MAX_REFINING_STEPS))
+            self.theta[working.columns] = working.point.theta
+
+            # Check the columns outside it, and go round again if any should enter.
+            self._gradient = self._screened_gradient(next_lam)
+            self._next_entry = kernels.largest_entry_lam(
+                self._gradient, self._objective.uncentring, self._entry_thresholds
+            )
+            if not reached or not self._grow_working_set(lam, needed=lam, wanted=horizon):
+                return
+
+    def _support(self) -> np.ndarray:
+        """A mask of the coordinates that are nonzero, or free."""
+        return (self.theta != 0) | self._objective.free
+
+    def _work_on(self, columns: Indices, n_steps: int) -> None:
+        rounding_errors = self._null.rounding_errors
+        self._working = WorkingSet(self._objective, columns, self.theta, rounding_errors, n_steps)
+
+        #: Over λ, the gradient at which each column must join the working set.
+        self._entry_thresholds = self._objective.l1.copy()
+        self._entry_thresholds[columns] = np.inf
+
+    def _grow_working_set(self, lam: float, needed: float, wanted: float) -> bool:
+        """If a column outside has an entry λ above `needed`, take in those above `wanted`.
+
+        Returns whether the working set changed.
+        """
+        if self._working.is_everything:
             return False
-        pull = np.abs(self.gradient + problem.offsets * self.gradient[0])
-        entries = pull / self._bars
-        if not entries.max() > needed:
+
+        n_rows, n_columns = self._objective.A.shape
+        few_columns = n_columns <= min(n_rows / TALL_ROWS_PER_COLUMN, MAX_EXPLICIT_COLUMNS)
+        if lam == 0 or not self._has_l1 or few_columns:
+            self._work_on(np.arange(n_columns), self.n_steps)
+            return True
+
+        if self._next_entry <= needed:
             return False
-        kept = (self.theta != 0) | problem.free
-        likely = np.flatnonzero((pull > wanted * problem.l1) & ~kept)
-        most = max(100, int(kept.sum()))
-        if likely.size > most:
-            likely = likely[np.argsort(-pull[likely] / problem.l1[likely], kind="stable")[:most]]
-        kept[likely] = True
-        if lam == self._widened_at:  # within one λ the set only grows, so that it cannot cycle
-            kept[self._set] = True
-            kept[entries.argmax()] = True
-        self._work_on(np.flatnonzero(kept), lam)
+        gradient_sizes = np.abs(self._objective.uncentred(self._gradient))
+        entry_lams = gradient_sizes / self._entry_thresholds
+        if not entry_lams.max() > needed:
+            return False
+
+        chosen = self._support()
+        chosen[self._newcomers(gradient_sizes, chosen, wanted)] = True
+        if lam == self._grown_at:  # within one λ the set only grows, so that it cannot cycle
+            chosen[self._working.columns] = True
+            chosen[entry_lams.argmax()] = True
+
+        self._work_on(np.flatnonzero(chosen), self.n_steps)
+        self._grown_at = lam
         return True
 
-    def _work_on(self, chosen: Indices, lam: float | None = None) -> None:
-        problem, self._set, self._widened_at = self.problem, chosen, lam
-        A = self._A = problem.A if chosen.size == self.theta.size else problem.A[:, chosen]
-        self._l1, self._ridge = problem.l1[chosen], 2 * problem.l2[chosen]
-        self._offsets, self._bars = problem.offsets[chosen], problem.l1.copy()
-        self._bars[chosen] = np.inf  # over λ, the gradient at which a column must join the set
-        spans = quadratic.spans(A)
-        self._blocks = [(rows, np.ascontiguousarray(A[rows])) for rows in spans if spans[1:]]
-        self._transposed = A.T
-        self._set_floors = self._floors[chosen]
-        self._model = None
-        self._point = self._evaluate(self.theta[chosen])
+    def _newcomers(self, gradient_sizes: Array, support: np.ndarray, wanted: float) -> Indices:
+        """The columns off the `support` with an entry λ above `wanted`, or the first to enter."""
+        l1 = self._objective.l1
+        candidates = np.flatnonzero((gradient_sizes > wanted * l1) & ~support)
 
-    def _evaluate(self, theta: Array) -> _Point:
-        # `@` keeps the GIL if its result has at most 500 entries, which stalls the other folds'
-        # threads. `dot` always lets it go, but would copy a block that is not contiguous.
-        if not self._blocks:
-            slopes = self.problem.slopes(eta := self._A.dot(theta))
-            return _Point(theta, self._transposed.dot(slopes), eta, slopes)
-        eta, slopes = np.empty((2, self.problem.y.size))
-        gradient = np.zeros(theta.size)
-        for rows, A in self._blocks:
-            eta[rows] = A.dot(theta)
-            slopes[rows] = self.problem.slopes(eta[rows], rows)
-            gradient += slopes[rows].dot(A)
-        return _Point(theta, gradient, eta, slopes)
+        most = max(MAX_NEWCOMERS, int(support.sum()))
+        if candidates.size <= most:
+            return candidates
+        entry_lams = gradient_sizes[candidates] / l1[candidates]
+        return candidates[np.argsort(-entry_lams, kind="stable")[:most]]
 
-    def _error(self, point: _Point, lam: float) -> float:
-        """The largest breach that is not lost in its own column's rounding error."""
-        penalty = self._l1, self._ridge, self._offsets
-        return violation(point.theta, point.gradient, lam, *penalty, self._set_floors)
+    def _screened_gradient(self, lam: float) -> Array:
+        """The whole gradient: exact wherever a column could enter by `lam`, elsewhere an estimate.
 
-    def _whole_error(self, point: _Point, lam: float) -> float:
-        penalty = self._l1, self._ridge, self._offsets
-        return violation(point.theta, point.gradient, lam, *penalty, np.zeros(self._set.size))
+        The slopes are a multiple of the reference slopes, plus a remainder whose effect on each
+        gradient is bounded by the Cauchy–Schwarz inequality. That clears most columns without
+        reading them. A pass over a sparse A is too cheap for it to pay.
+        """
+        point = self._working.point
+        if self._working.is_everything:
+            return point.gradient
 
-    def _minimise(self, theta: Array, gradient: Array, lam: float, tol: float) -> Array:
-        if self._model is None:
-            n, k = self._A.shape
-            large = Conjugate if sparse.issparse(self._A) else Wide if k > 2 * n else Explicit
-            form = large if k > 300 else Explicit
-            self._model = form(self._A, self.problem.curvature(self._point.eta))
-        return self._model.minimise(theta, gradient, lam * self._l1, lam * self._ridge, tol)
+        A = self._objective.A
+        if not sparse.issparse(A):
+            reference = self._reference_slopes
+            multiple = point.slopes @ reference / (reference @ reference or 1.0)
+            remainder = np.linalg.norm(point.slopes - multiple * reference)
+
+            gradient = multiple * self._reference_gradient
+            gradient[self._working.columns] = point.gradient
+            if kernels.correct_doubtful_gradients(
+                gradient,
+                A.T,
+                point.slopes,
+                self._objective.uncentring,
+                self._null.column_norms,
+                remainder,
+                self._entry_thresholds,
+                lam,
+            ):
+                return gradient
+
+        self._reference_slopes = point.slopes
+        self._reference_gradient = A.T.dot(point.slopes)
+        return self._reference_gradient
 
     def _predict(self, lam: float, target: float) -> None:
-        """Extrapolate θ and its gradient in log λ, and step from there without evaluating it."""
-        logs = [entry[0] for entry in self._history]
-        if len(logs) < 2 or not 0 < logs[-1] - math.log(lam or np.inf) < 3 * (logs[-2] - logs[-1]):
+        """Extrapolate θ and the gradient in log λ, and step from there without evaluating them."""
+        if lam == 0 or len(self._history) < 2:
             return
-        at = math.log(lam)
-        shares = [math.prod((at - b) / (a - b) for b in logs if b != a) for a in logs]
-        theta = np.dot(shares, [past[1][self._set] for past in self._history])
-        gradient = np.dot(shares, [past[2][self._set] for past in self._history])
-        error = self._error(self._point, lam)
-        if error > target:
-            trial = self._evaluate(
-                self._minimise(theta, gradient, lam, max(target / 3, error / 1e3))
-            )
-            self.n_steps += 1
-            if self._error(trial, lam) < error:
-                self._point = trial
 
-    def _descend(self, lam: float, target: float, allowed: int) -> bool:
-        """Step until the residual on the working set is at most `target`. Says if it got there."""
-        error = best = self._error(self._point, lam)
-        for _ in range(allowed):
-            if error <= target:
-                break
-            point, fresh = self._point, self._model is None
-            theta = self._minimise(point.theta, point.gradient, lam, max(target / 3, error / 100))
-            trial = self._evaluate(theta)
-            self.n_steps += 1
-            after = self._error(trial, lam)
-            if not after < best / 2:
-                if (found := self._search(point, trial, lam, error)) is None:
-                    self._model = None
-                    if fresh:
-                        break
-                    continue
-                trial, after = found, self._error(found, lam)
-            self._point, before, error, best = trial, error, after, min(best, after)
-            changes = trial.theta - point.theta, trial.gradient - point.gradient
-            if error > max(REUSE * before, target) or not (
-                self._model and self._model.learn(*changes)
-            ):
-                self._model = None
-        return error <= target
+        log_lam = math.log(lam)
+        nodes = [solved.log_lam for solved in self._history]
+        last_step = nodes[-2] - nodes[-1]
+        if not 0 < nodes[-1] - log_lam < MAX_EXTRAPOLATION * last_step:
+            return
 
-    def _search(self, point: _Point, trial: _Point, lam: float, error: float) -> _Point | None:
-        """Backtrack until the objective falls, or the residual does where rounding hides that."""
-        value, step = self.problem.value, trial.theta - point.theta
-        start, rise = value(point.eta, point.theta, lam, self._set), self._A @ step
-        penalty = self._l1 @ (np.abs(trial.theta) - np.abs(point.theta))
-        promised = -step @ (point.gradient + lam * self._ridge * point.theta) - lam * penalty
-        if not promised > 1e-13 * abs(start):
-            return trial if self._error(trial, lam) < error else None
-        for size in 0.5 ** np.arange(100):
-            theta = point.theta + size * step
-            if (
-                value(point.eta + size * rise, theta, lam, self._set)
-                < start - 1e-4 * size * promised
-            ):
-                return trial if size == 1 else self._evaluate(theta)
-        return None
+        columns = self._working.columns
+        weights = _lagrange_weights(nodes, log_lam)
+        theta = np.dot(weights, [solved.theta[columns] for solved in self._history])
+        gradient = np.dot(weights, [solved.gradient[columns] for solved in self._history])
+        self._working.step_from_prediction(theta, gradient, lam, target)
+
+    def _remember(self) -> None:
+        """Add the last solution to the predictor's history, which stays in falling order of λ."""
+        log_lam = math.log(self.lam)
+        history = [past for past in self._history if past.log_lam > log_lam + LEAST_LOG_SPACING]
+        history.append(_Solved(log_lam, self.theta.copy(), self._gradient))
+        self._history = history[-self._history_length :]
 
 
-@jit_reordered
-def _settle(
-    gradient: Array,
-    columns: Array,
-    slopes: Array,
-    offsets: Array,
-    norms: Array,
-    rest: float,
-    bars: Array,
-    lam: float,
-) -> bool:
-    """Compute each `gradient` whose estimate could reach its bar. False if a tenth could."""
-    doubtful, count = np.empty(gradient.size, np.intp), 0
-    for j in range(gradient.size):
-        doubtful[count] = j
-        count += abs(gradient[j] + offsets[j] * gradient[0]) + rest * norms[j] >= lam * bars[j]
-    if count > gradient.size / 10:
-        return False
-    for j in doubtful[:count]:
-        total = 0.0
-        for i in range(slopes.size):
-            total += columns[j, i] * slopes[i]
-        gradient[j] = total
-    return True
-
-
-@jit_reordered
-def _entry(gradient: Array, offsets: Array, bars: Array) -> float:
-    """The largest λ at which some gradient reaches λ times its bar."""
-    lam = 0.0
-    for j in range(gradient.size):
-        pull = abs(gradient[j] + offsets[j] * gradient[0])
-        if pull > lam * bars[j]:
-            lam = pull / bars[j]
-    return lam
+def _lagrange_weights(nodes: list[float], x: float) -> list[float]:
+    """Weights on the values at `nodes` that give the polynomial through them at `x`."""
+    weights = []
+    for node in nodes:
+        weight = 1.0
+        for other in nodes:
+            if other != node:
+                weight *= (x - other) / (node - other)
+        weights.append(weight)
+    return weights

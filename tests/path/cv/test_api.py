@@ -9,7 +9,8 @@ from sklearn.datasets import load_diabetes
 from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, TimeSeriesSplit
 
 from reglib import DoubtWarning, path
-from reglib.path._cv.folds import deal
+from reglib.path._cv.data import Structure
+from reglib.path._cv.folds import make_folds
 
 pytestmark = pytest.mark.filterwarnings("error::reglib.DoubtWarning")
 RNG = np.random.default_rng(0)
@@ -187,7 +188,7 @@ def test_groups_keep_repeated_measures_of_noise_from_looking_predictable():
 
 def test_groups_are_dealt_whole_and_each_class_evenly():
     rows, rare = np.arange(120), GROUPS < 4
-    splits = deal(4, rows, rare, GROUPS, None, 0)
+    splits = make_folds(4, rows, rare, Structure(GROUPS), 0)
     assert sorted(np.concatenate([held for _, held in splits])) == rows.tolist()
     for kept, held in splits:
         assert (held.size, rare[held].sum()) == (30, 6) and not {*GROUPS[kept]} & {*GROUPS[held]}
@@ -200,7 +201,7 @@ def test_times_fit_the_past_and_predict_what_follows():
     np.testing.assert_allclose(cv.errors, expected.errors, rtol=1e-5)
     times = np.arange(120) % 7
     for groups in None, GROUPS:
-        for kept, held in deal(3, np.arange(120), Y > 0, groups, times, 0):
+        for kept, held in make_folds(3, np.arange(120), Y > 0, Structure(groups, times), 0):
             assert times[kept].max() < times[held].min()
             assert bool({*GROUPS[kept]} & {*GROUPS[held]}) == (groups is None)
 

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.special import expit
 
 from reglib import ConvergenceWarning, datasets, path
-from reglib.path._newton import Newton
+from reglib.path._inputs import check_inputs
+from reglib.path._newton import fit_null_model
 from reglib.path._problem import Problem
 
 
@@ -18,8 +19,8 @@ def logistic_kkt(X, signs, found, ratio=1.0):
     for lam, coef, b in zip(found.lams, found.coefs, found.intercepts, strict=True):
         slopes = -signs * expit(-signs * (X @ coef + b))
         g = X.T @ slopes / lam + 2 * (1 - ratio) * coef
-        breach = np.where(coef != 0, np.abs(g + ratio * np.sign(coef)), np.abs(g) - ratio)
-        worst = max(worst, breach.max(), abs(slopes.sum()) / lam)
+        violation = np.where(coef != 0, np.abs(g + ratio * np.sign(coef)), np.abs(g) - ratio)
+        worst = max(worst, violation.max(), abs(slopes.sum()) / lam)
     return worst
 
 
@@ -47,7 +48,7 @@ def test_wide_data(penalty, ratio):
     assert logistic_kkt(genes[:, 1:], signs, found, ratio) <= 1e-6
 
 
-def test_a_tall_matrix_is_read_in_blocks():
+def test_tall_data():
     tall = np.random.default_rng(1).normal(size=(60_000, 20))
     signs = np.sign(tall[:, 0] + np.random.default_rng(2).normal(size=60_000))
     assert logistic_kkt(tall, signs, path.solve(tall, signs, [3000.0, 30.0])) <= 1e-6
@@ -109,8 +110,8 @@ def test_a_badly_scaled_path_is_solved_down_to_rounding(loss, ratio):
     y = rng.poisson(1e6 * np.exp(X[:, 1] / 2 + 3e3 * X[:, 2]))
     y = y * rng.lognormal(size=400) > 1e6 if loss == "logistic" else y
     options = {"loss": loss, "penalty": "elastic_net", "l1_ratio": ratio}
-    solver = Newton(Problem(X, y, **options))
-    lams = np.geomspace(1e3 * solver.lam_max, 1e6 * solver.rounding, 40)
+    null = fit_null_model(Problem(check_inputs(X, y, **options)))
+    lams = np.geomspace(1e3 * null.lambda_max, 1e6 * null.rounding_error, 40)
     found = path.solve(X, y, lams, **options)
     assert path.kkt_residual(X, y, found.coefs, found.intercepts, lams, **options).max() <= 1e-6
 
