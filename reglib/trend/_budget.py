@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from reglib._core import checks
 from reglib.trend._series import Series
@@ -29,6 +28,7 @@ def check_budget(series: Series, error: float) -> float:
 
 def match_error(error_at: Callable[[float], float], error: float, guess: float) -> float:
     """The λ with `error_at`(λ) = `error`, or the nearest to it within the `BRACKETS` of `guess`."""
+    from scipy.optimize import brentq  # slow to import, and most calls do without it
 
     @cache  # brentq asks for the ends of its bracket again
     def excess(exponent: float) -> float:

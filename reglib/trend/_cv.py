@@ -1,13 +1,12 @@
 """Choose λ by cross-validation, and warn where correlated noise may have misled it."""
 
-import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from reglib._core import checks, grid
 from reglib._core.checks import Array, Indices
@@ -24,9 +23,9 @@ from reglib.trend._series import Series, prepare
 #: A grid of more values is scored in two halves, as five whole folds do not share out evenly.
 LONG_GRID = 20
 
-#: Residuals under this share of y's spread, or that vary by rounding alone, are not noise.
+#: Residuals are not noise if they are under this share of y's spread, or the second of its size.
 NEGLIGIBLE_NOISE = 1e-4
-ROUNDING = 1e-12
+MERE_ROUNDING = 1e-12
 #: Neighbouring second differences of white noise have this correlation, give or take 0.62/√n.
 WHITE_CORRELATION = -2 / 3
 #: Up to this many kinks are never suspect, however short the series.
@@ -58,6 +57,20 @@ class BlockFolds(NamedTuple):
     block: int  # nodes in each block
     fold_of: Indices  # the fold that holds each node out; −1 for the first and the last
     scored: np.ndarray  # whether each node is in the middle half of its block
+
+
+class Job(NamedTuple):
+    """What a thread takes at a time: one fold, along a stretch of the grid."""
+
+    stretch: Indices  # into the grid
+    fold: int
+
+
+class FoldScores(NamedTuple):
+    """A job's mean squared test error at each λ, and whether every fit converged."""
+
+    errors: Array
+    converged: bool
 
 
 def cross_validate(
@@ -155,49 +168,48 @@ def _score(
     series: Series, folds: BlockFolds, unit: float, n_jobs: int | None, progress: bool, lams: Array
 ) -> tuple[Array, bool]:
     """The test errors, with a row for each fold, and whether every fit converged."""
-    parts = np.array_split(np.argsort(lams), 2 if lams.size > LONG_GRID else 1)
-    jobs = list(itertools.product(parts, range(folds.n_folds)))
+    from tqdm import tqdm  # slow to import, and most calls of the package do without it
+
+    stretches = np.array_split(np.argsort(lams), 2 if lams.size > LONG_GRID else 1)
+    jobs = [Job(stretch, fold) for stretch in stretches for fold in range(folds.n_folds)]
 
     with tqdm(total=len(jobs), disable=not progress) as bar:
-
-        def run(job: tuple[Indices, int]) -> tuple[Array, bool]:
-            part, fold = job
-            outcome = _score_fold(series, folds, fold, lams[part], unit)
-            bar.update()
-            return outcome
-
+        run = partial(_run_job, series, folds, unit, lams, bar.update)
         outcomes = parallel_map(run, jobs, n_jobs)
 
     errors = np.empty((folds.n_folds, lams.size))
-    for (part, fold), (part_errors, _) in zip(jobs, outcomes, strict=True):
-        errors[fold, part] = part_errors
-    return errors, all(converged for _, converged in outcomes)
+    for job, outcome in zip(jobs, outcomes, strict=True):
+        errors[job.fold, job.stretch] = outcome.errors
+    return errors, all(outcome.converged for outcome in outcomes)
 
 
-def _score_fold(
-    series: Series, folds: BlockFolds, fold: int, lams: Array, unit: float
-) -> tuple[Array, bool]:
-    """One fold's mean squared test error at each of `lams`, and whether every fit converged."""
+def _run_job(
+    series: Series, folds: BlockFolds, unit: float, lams: Array, tick: Callable[[], Any], job: Job
+) -> FoldScores:
+    """Train on all but one fold and test on that, and then `tick` the progress bar."""
     order = series.timeline.order
     t = series.timeline.node_times
     w = series.node_weights
 
-    train = folds.fold_of != fold
+    train = folds.fold_of != job.fold
     train_t = t[train]
     test = np.flatnonzero(~train & folds.scored)
 
     # The loss is a sum, so less data needs less λ for the same smoothing.
     share = w[train].sum() / w.sum()
-    path = _exact.solve_path(series.y[train], train_t, w[train], lams * share, order)
+    train_lams = lams[job.stretch] * share
+    path = _exact.solve_path(series.y[train], train_t, w[train], train_lams, order)
 
-    errors = np.empty(lams.size)
+    errors = np.empty(train_lams.size)
     converged = True
     for i, solution in path:
         predicted = interpolate(train_t, solution.x, order, t[test])
         squares = ((series.y[test] - predicted) / unit) ** 2
         errors[i] = w[test] @ squares / w[test].sum()
         converged = converged and solution.converged
-    return errors, converged
+
+    tick()
+    return FoldScores(errors, converged)
 
 
 def _refit(series: Series, lam: float) -> TrendFit:
@@ -210,7 +222,7 @@ def _warn_of_correlation(series: Series, solution: Solution, unit: float) -> Non
     residual = (y - solution.x / unit) * np.sqrt(w / w.mean())
 
     no_noise = np.std(residual) <= NEGLIGIBLE_NOISE * np.std(y)
-    only_rounding = np.ptp(residual) <= ROUNDING * np.abs(y).max()
+    only_rounding = np.ptp(residual) <= MERE_ROUNDING * np.abs(y).max()
     if no_noise or only_rounding:
         return
 

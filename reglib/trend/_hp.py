@@ -14,7 +14,7 @@ from reglib.trend._budget import check_budget, match_error
 from reglib.trend._hp_kernel import smooth
 from reglib.trend._plot import plot_trend
 from reglib.trend._results import warn_unless_finite
-from reglib.trend._series import Duration, Series, Timeline, prepare, read_span
+from reglib.trend._series import Duration, Series, Stored, Timeline, prepare, read_span
 
 #: The customary λ for quarterly rows, and the two for monthly ones.
 DEFAULT_LAM = 1600
@@ -27,7 +27,7 @@ GREATEST_LAM = 1e200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class HPFit(Result):
+class HPFit(Result, Stored):
     """A Hodrick–Prescott trend, from a direct solve.
 
     Attributes
@@ -134,7 +134,7 @@ def hp_filter(
     if one_sided:
         _blank_before_first_observation(x, series)
 
-    trend = x if timeline.first_rows is None else x[timeline.nodes_of()]
+    trend = x.copy() if timeline.first_rows is None else x[timeline.nodes_of()]
     return HPFit(
         trend=like(series.template, trend),
         cycle=like(series.template, series.data - trend),

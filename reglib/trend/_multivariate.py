@@ -15,8 +15,7 @@ from reglib.trend._conic import Program, noise_scale, penalise_bends
 from reglib.trend._difference import difference_matrix
 from reglib.trend._plot import plot_trend
 from reglib.trend._results import warn_unless_finite
-from reglib.trend._series import Timeline, label_template, make_timeline, read_weights
-from reglib.trend._series.stored import Stored
+from reglib.trend._series import Stored, Timeline, label_template, make_timeline, read_weights
 
 #: Clarabel's factor of a grid of N cells fills in, to about this many bytes times N log₂ N.
 GRID_BYTES = 1500.0

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from reglib._core import checks
 from reglib._core.checks import Array
@@ -57,7 +56,12 @@ def l1_path(
     checks.fits_in_memory(n_bytes, "This path", "Pass fewer lams.")
 
     path = _exact.solve_path(series.y, timeline.t, series.w, lams, timeline.order)
-    solutions = dict(tqdm(path, total=lams.size, disable=not progress))
+    if progress:
+        from tqdm import tqdm  # slow to import, and most calls do without it
+
+        path = tqdm(path, total=lams.size)
+    solutions = dict(path)
+
     fits = tuple(make_checked_fit(series, lam, solutions[i]) for i, lam in enumerate(lams))
     return TrendPath(
         lams=lams,

@@ -48,7 +48,7 @@ def plot_trend(
             ax.plot(x[kinks], values[kinks], "o", color=line.get_color(), markersize=4)
 
     name = trend.name if is_pandas(trend) and trend.ndim == 1 else None
-    ax.set_xlabel("date" if dates.are_dates(x) else "t")
+    ax.set_xlabel(_x_label(timeline, x))
     ax.set_ylabel("y" if name is None else as_label(name))
     ax.legend()
     return Drawing(ax, x, line.get_color())
@@ -65,6 +65,12 @@ def _x_values(timeline: Timeline, trend: Any) -> np.ndarray:
         if dates_or_numbers and not index.hasnans:
             return dates.wall_clock(dates.as_stamps(index), dates.zone_of(index))
     return np.arange(timeline.n_rows)
+
+
+def _x_label(timeline: Timeline, x: np.ndarray) -> str:
+    if dates.are_dates(x):
+        return "date"
+    return "days" if timeline.in_days else "t"
 
 
 def _trend_labels(trend: Any) -> list[str]:

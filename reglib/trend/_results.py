@@ -14,13 +14,14 @@ from reglib._core.result import Axes, Result, axes, describe_grid
 from reglib.trend._difference import kink_offset
 from reglib.trend._exact import Solution
 from reglib.trend._plot import plot_trend
-from reglib.trend._series import Series, Timeline
+from reglib.trend._series import Series, Stored, Timeline
 
 
 class Segment(NamedTuple):
     """One piece of a trend, from time `start` to time `end` (positions, if no times were given).
 
-    `slope` is the mean change per unit of time, or per day, and `level` is the value at `start`.
+    Both have the form that t was given in. `slope` is the mean change per unit of time, or per
+    day, and `level` is the value at `start`.
     """
 
     start: Any
@@ -30,7 +31,7 @@ class Segment(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class TrendFit(Result):
+class TrendFit(Result, Stored):
     """A fitted ℓ1 trend.
 
     Attributes
@@ -69,7 +70,7 @@ class TrendFit(Result):
     @property
     def dual(self) -> Array:
         """The dual point ν, one entry per row of D, which `duality_gap` accepts."""
-        return self._solution.nu
+        return self._solution.nu.copy()
 
     @property
     def segments(self) -> list[Segment]:
@@ -214,8 +215,8 @@ class TrendPath(Result):
 def make_segments(timeline: Timeline, ends: Indices, slopes: Array, levels: Array) -> list[Segment]:
     """The segments between the rows `ends`, which are one more than the `slopes` and `levels`."""
     given = timeline.as_given(ends)
-    # Numbers become Python's own. Dates stay as they are, as nanoseconds would become integers.
-    times = list(given) if timeline.has_dates else given.tolist()
+    # Numbers become Python's own. Other times stay as they are: nanoseconds would become integers.
+    times = list(given) if timeline.in_days else given.tolist()
     return list(map(Segment, times[:-1], times[1:], slopes.tolist(), levels.tolist()))
 
 

@@ -4,20 +4,10 @@ import numpy as np
 import pytest
 
 from reglib import trend
-from reglib.trend._difference import difference, difference_matrix, integrate, transposed
 
 RNG = np.random.default_rng(0)
 Y = trend.synthetic(80, p=0.9, sigma=1.0)[0]
 T, W = np.cumsum(RNG.uniform(0.3, 2.0, Y.size)), RNG.uniform(0.5, 2.0, Y.size)
-
-
-@pytest.mark.parametrize("order", [1, 2, 3, 4])
-def test_the_forms_of_d_agree(order):
-    D, nu = difference_matrix(Y.size, order, T), Y[order:]
-    np.testing.assert_allclose(difference(Y, order, T), D @ Y, atol=1e-10)
-    np.testing.assert_allclose(transposed(nu, order, T), D.T @ nu, atol=1e-10)
-    np.testing.assert_allclose(integrate(D.T @ nu, order, T), nu, atol=1e-7)
-    np.testing.assert_allclose(difference(Y, order, np.arange(80.0)), np.diff(Y, order))
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])

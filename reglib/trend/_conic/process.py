@@ -8,7 +8,6 @@ types, arrays and matrices pass between the two, as a class of this package woul
 import subprocess
 from typing import Any, NamedTuple
 
-import clarabel
 import numpy as np
 
 from reglib._core import interrupt
@@ -54,6 +53,8 @@ def solve(
 def _call_clarabel(
     P: Any, q: Any, A: Any, b: Any, cones: list[tuple[str, int]], tol: float, max_iter: int
 ) -> dict[str, Any]:
+    import clarabel  # here, as most calls of the package do without it
+
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_iter = max_iter

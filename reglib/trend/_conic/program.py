@@ -15,7 +15,7 @@ LEAST_COST = 1e-7
 #: nor, where there is no penalty and so no dual to ask, a size under this.
 LEAST_SIZE = 1e-6
 #: Two values that differ by under this share of the largest are equal but for rounding.
-ROUNDING = 1e-12
+SAME_VALUE = 1e-12
 
 
 class Infeasible(ValueError):
@@ -187,7 +187,10 @@ class Program:
             max_iter=checks.integer(max_iter, "max_iter", 1),
         )
         if found.infeasible:
-            raise Infeasible
+            # With no constraints of the user's, only lost digits can make a program seem so.
+            raise Infeasible(
+                "Clarabel cannot span the sizes of y's values. Mark the wildest as NaN."
+            )
 
         objective = found.primal_objective
         gap = abs(objective - found.dual_objective) / max(abs(objective), 1.0)
@@ -239,7 +242,7 @@ def noise_scale(values: Array) -> float:
     """A typical step between neighbouring `values`: the unit in which programs are stated."""
     largest = float(np.abs(values).max())
     steps = np.abs(np.diff(values))
-    steps = steps[steps > ROUNDING * largest]
+    steps = steps[steps > SAME_VALUE * largest]
     if steps.size:
         return float(np.median(steps))
     return largest or 1.0

@@ -19,11 +19,11 @@ from reglib.trend._decompose.terms import Component
 from reglib.trend._difference import interpolate
 from reglib.trend._plot import plot_trend
 from reglib.trend._results import warn_unless_finite
-from reglib.trend._series import Duration, Season, Series, prepare
+from reglib.trend._series import Duration, Season, Series, Stored, prepare
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Decomposition(Result):
+class Decomposition(Result, Stored):
     """A series as the sum of named components and a residual.
 
     Attributes
@@ -52,6 +52,7 @@ class Decomposition(Result):
     converged: bool
     _series: Series
     _x: Array  # the trend on the nodes
+    _shifts: Array | None  # the level shifts there, if they were asked for
     # By name, each Season or sinusoid's period, and its coefficients. None in a pickle of 0.1.0.
     _cycles: dict[str, tuple[Season | float, Array]] | None = None
 
@@ -85,10 +86,8 @@ class Decomposition(Result):
         times = given.ravel()
 
         total = interpolate(timeline.node_times, self._x, timeline.order, times)
-        if "shifts" in self.components:
-            first_rows = timeline.rows_of(np.arange(timeline.n_nodes))
-            levels = np.asarray(self.components["shifts"])[first_rows]
-            total += interpolate(timeline.node_times, levels, 1, times)
+        if self._shifts is not None:
+            total += interpolate(timeline.node_times, self._shifts, 1, times)
         for cycle, coefficients in cycles.values():
             total += terms.cycle_columns(cycle, times) @ coefficients
         return total.reshape(given.shape)[()]  # a number, for a single time
@@ -243,11 +242,11 @@ def _solve_conic(
     try:
         return conic.solve(model, options, tol, max_iter)
     except Infeasible:
-        if constrained:
-            cause = "No trend meets lower, upper, max_slope and monotone together."
-            raise ValueError(f"{cause} Loosen one of them.") from None
-        cause = "Clarabel cannot span the sizes of y's values."
-        raise ValueError(f"{cause} Mark the wildest as NaN.") from None
+        if not constrained:
+            raise
+        raise ValueError(
+            "No trend meets lower, upper, max_slope and monotone together. Loosen one of them."
+        ) from None
 
 
 def _make_result(
@@ -276,7 +275,7 @@ def _make_result(
     for component, beta in zip(components, betas, strict=True):
         values[component.name] = component.columns @ beta
         if not isinstance(component.cycle, Season):
-            coefficients[component.name] = beta
+            coefficients[component.name] = beta.copy()
         if component.cycle is not None:
             cycles[component.name] = (component.cycle, beta)
 
@@ -292,6 +291,7 @@ def _make_result(
         converged=parts.converged,
         _series=series,
         _x=x,
+        _shifts=parts.shifts,
         _cycles=cycles,
     )
 

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from reglib._core.checks import Array, Indices
 from reglib.trend import _exact
@@ -263,6 +262,8 @@ def _normal_solver(A: sparse.csr_array, w: Array, terms: list[Term]) -> Callable
     """The map from b to the c that minimises ½ cᵀAᵀWAc − bᵀc, under the terms' constraints."""
     if not terms:
         return lambda b: b
+
+    from scipy.sparse.linalg import splu  # slow to import, and most calls do without it
 
     total = w.sum()
     gram = A.T @ sparse.diags_array(w / total) @ A

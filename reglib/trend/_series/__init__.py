@@ -17,6 +17,7 @@ The solvers see only the nodes, in order of time, with one value and one weight 
 from reglib.trend._series.durations import Duration, Span, read_periods, read_span
 from reglib.trend._series.seasons import Season, make_seasons
 from reglib.trend._series.series import Series, label_template, prepare, read_weights
+from reglib.trend._series.stored import Stored
 from reglib.trend._series.timeline import Timeline, make_timeline
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Season",
     "Series",
     "Span",
+    "Stored",
     "Timeline",
     "label_template",
     "make_seasons",

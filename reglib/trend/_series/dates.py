@@ -1,15 +1,16 @@
 """Times as the user gives them, and as the floats that the solvers use.
 
 Times go in by two steps. `as_stamps` makes an array that holds them exactly, of floats or of
-datetime64 in UTC: these are *stamps*. A `TimeScale` then turns stamps into floats. It also
-remembers the form that the times had, and it alone hands them back in that form.
+datetime64 in UTC: these are *stamps*. A `TimeScale` then turns stamps into floats.
+
+No time that comes back has been through a float: it is a stamp, or one of the user's `originals`.
 """
 
 import datetime
 import re
 import sys
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from reglib._core.checks import Array
 
 DAY = np.timedelta64(1, "D")
 MICROSECONDS_A_DAY = 86_400_000_000
+#: The units in which timedeltas are written, longest first, and the microseconds in each.
+TEXT_UNITS = {"d": MICROSECONDS_A_DAY, "h": 3.6e9, "min": 6e7, "s": 1e6, "ms": 1e3, "µs": 1}
 
 #: Two times are one if they agree to this share of their size, as 0.1 + 0.2 and 0.3 do,
 SAME_DIGITS = 1e-13
@@ -45,8 +48,8 @@ class TimeScale:
         cure = "numbers, or fit again with the dates as t" if self.origin is None else "dates"
         raise ValueError(f"t is not of the kind that the trend was fitted on. Pass {cure}.")
 
-    def as_given(self, stamps: np.ndarray) -> np.ndarray:
-        """`stamps` in the form that the user's times had."""
+    def in_zone(self, stamps: np.ndarray) -> np.ndarray:
+        """`stamps` in the time zone that the user's dates had, if any."""
         if self.zone is None:
             return stamps
 
@@ -62,16 +65,26 @@ class TimeScale:
         """Floats on this scale as a local clock shows them. If they are no dates, as they are."""
         if self.origin is None:
             return times
-
-        elapsed = np.round(times * MICROSECONDS_A_DAY).astype("timedelta64[us]")
-        return wall_clock(self.origin + elapsed, self.zone)
+        return wall_clock(self.origin + as_timedeltas(times), self.zone)
 
 
 NUMBERS = TimeScale("numbers")
 
 
-def read_times(t: Any, n_rows: int) -> tuple[TimeScale, np.ndarray, Array]:
-    """The scale of a series' times `t`, their stamps, and their floats on that scale."""
+class Times(NamedTuple):
+    """The times of a series' rows, in each form that is needed. `Timeline` describes them."""
+
+    scale: TimeScale
+    stamps: np.ndarray | None = None
+    floats: Array | None = None
+    originals: Any = None
+
+
+NO_TIMES = Times(NUMBERS)
+
+
+def read_times(t: Any, n_rows: int) -> Times:
+    """Check and convert the times `t` of a series."""
     stamps = as_stamps(t)
     if stamps.shape != (n_rows,):
         raise ValueError(f"t has shape {stamps.shape}. Pass {n_rows} times, to match the data.")
@@ -82,12 +95,14 @@ def read_times(t: Any, n_rows: int) -> tuple[TimeScale, np.ndarray, Array]:
         scale = TimeScale("timedeltas")
     else:
         scale = NUMBERS
-    times = scale.to_floats(stamps)
+    floats = scale.to_floats(stamps)
+    originals = _originals(t, stamps) if scale.zone is None else None
 
-    same_as = _equal_but_for_rounding(times, scale)
+    same_as = _equal_but_for_rounding(floats, scale)
     if same_as is not None:
-        return scale, stamps[same_as], times[same_as]
-    return scale, stamps, times
+        stamps = stamps[same_as]
+        floats = floats[same_as]
+    return Times(scale, stamps, floats, originals)
 
 
 def as_stamps(t: Any) -> np.ndarray:
@@ -143,6 +158,32 @@ def wall_clock(stamps: np.ndarray, zone: datetime.tzinfo | None) -> np.ndarray:
 
     zoned = pandas.DatetimeIndex(stamps, tz="UTC").tz_convert(zone)
     return zoned.tz_localize(None).to_numpy()
+
+
+def timedeltas_as_text(days: Array) -> list[str]:
+    """Text such as "20 h", in the longest unit that counts them all in whole numbers."""
+    microseconds = np.round(days * MICROSECONDS_A_DAY)
+    unit = next(name for name, size in TEXT_UNITS.items() if not (microseconds % size).any())
+    return [f"{count:.0f} {unit}" for count in microseconds / TEXT_UNITS[unit]]
+
+
+def as_timedeltas(days: Array) -> np.ndarray:
+    """`days` as timedelta64, to the nearest microsecond."""
+    return np.round(days * MICROSECONDS_A_DAY).astype("timedelta64[us]")
+
+
+def _originals(t: Any, stamps: np.ndarray) -> Any:
+    """A copy of `t`, if its `stamps` have lost its type: integers, timedeltas, periods or objects.
+
+    Text is only a way to write times, so it comes back as the times that it was read as.
+    """
+    if hasattr(t, "start_time"):  # pandas periods are slow to make, so they wait until asked for
+        return t.copy()
+
+    array = np.asarray(t)
+    if array.dtype == stamps.dtype or isinstance(array[0], str):
+        return None
+    return array.copy()
 
 
 def _datetimes(stamps: np.ndarray, zone: datetime.tzinfo) -> list[datetime.datetime]:

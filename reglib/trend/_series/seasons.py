@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg import null_space
-from scipy.sparse.csgraph import connected_components
 
 from reglib._core.checks import Array, Indices
 from reglib.trend._series.dates import DAY
@@ -165,6 +164,8 @@ def _zero_sums(columns: Indices, shorter_columns: list[Indices]) -> sparse.csr_a
     The arguments give each time's column in this pattern, and in each shorter one. Link two slots
     if some time is in both. The sets are then the connected components.
     """
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     n_columns = columns.max() + 1
     constant = np.zeros_like(columns)  # a pattern with one slot
 

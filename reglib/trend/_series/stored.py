@@ -3,9 +3,12 @@
 A pickle stores an object as a dict of its attributes, and hands that dict to `__setstate__`.
 """
 
+import copy
 from typing import Any
 
-from reglib.trend._series.dates import NUMBERS, TimeScale
+import numpy as np
+
+from reglib.trend._series.dates import NUMBERS, TimeScale, as_timedeltas
 from reglib.trend._series.index import IndexRange
 
 State = dict[str, Any]
@@ -17,21 +20,29 @@ RENAMED = {
     "Timeline": {"size": "n_rows", "first": "first_rows"},
     "VectorFit": {"_line": "_timeline"},
 }
+#: In a released result, these may hold the very arrays that `predict` and `forecast` read.
+EDITABLE = ("trend", "components", "coefficients")
 
 
 class Stored:
-    """Base of the classes in `RENAMED`."""
+    """Base of the classes whose released pickles need bringing up to date."""
 
     def __setstate__(self, state: State) -> None:
         kind = type(self).__name__
-        state = {RENAMED[kind].get(name, name): value for name, value in state.items()}
+        renamed = RENAMED.get(kind, {})
+        state = {renamed.get(name, name): value for name, value in state.items()}
+
+        for name in state.keys() & EDITABLE:
+            state[name] = copy.deepcopy(state[name])
         if kind == "Timeline" and "scale" not in state:
             _add_scale(state)
+        if kind == "Decomposition" and "_shifts" not in state:
+            _add_shifts(state)
         vars(self).update(state)  # the classes are frozen
 
 
 def _add_scale(state: State) -> None:
-    """A released Timeline holds the parts of its scale, and stamps with no floats beside them."""
+    """A released Timeline holds the parts of its scale, and stamps with nothing beside them."""
     origin = state.pop("origin")
     zone = state.pop("zone", None)  # 0.1.0 has none of these three
     timedeltas = state.pop("durations", False)
@@ -47,4 +58,13 @@ def _add_scale(state: State) -> None:
     stamps = state["stamps"]
     state["scale"] = scale
     state["floats"] = None if stamps is None else scale.to_floats(stamps)
+    state["originals"] = as_timedeltas(stamps) if timedeltas else None
     state["unused_index"] = None if labels is None else IndexRange(*labels)
+
+
+def _add_shifts(state: State) -> None:
+    """A released Decomposition holds its level shifts only by row, among its components."""
+    by_row = state["components"].get("shifts")
+    timeline = state["_series"].timeline
+    first_rows = timeline.rows_of(np.arange(timeline.n_nodes))
+    state["_shifts"] = None if by_row is None else np.asarray(by_row)[first_rows]

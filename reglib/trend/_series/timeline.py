@@ -29,6 +29,7 @@ class Timeline(Stored):
     scale: dates.TimeScale
     stamps: np.ndarray | None  # each row's exact time; None if no times were given
     floats: Array | None  # the same, as floats on the scale
+    originals: Any  # the same, as the user gave them; None if the stamps will do
     unused_index: IndexRange | None  # of a numeric index that could have been given as t
 
     t: Array | None  # each node's time; None if the nodes are the rows, at 0, 1, 2, …
@@ -79,9 +80,9 @@ class Timeline(Stored):
         return self.rows_of(knots + kink_offset(self.order))
 
     def expand(self, x: Array) -> Array:
-        """A trend on the nodes, at every row."""
+        """A trend on the nodes, at every row. It is a new array, which the user may edit."""
         if self.first_rows is None:
-            return x
+            return x.copy()
         return interpolate(self.node_times, x, self.order, self.row_times)
 
     def restricted(self, observed: np.ndarray, *, keep_missing: bool = False) -> "Timeline":
@@ -106,14 +107,24 @@ class Timeline(Stored):
 
     def as_given(self, rows: Indices) -> np.ndarray:
         """The times of `rows` in the form that they were given, or `rows` if none were."""
-        return rows if self.stamps is None else self.scale.as_given(self.stamps[rows])
+        if self.stamps is None:
+            return rows.copy()
+        if self.originals is None:
+            return self.scale.in_zone(self.stamps[rows])
+        return np.asarray(self.originals[rows.ravel()]).reshape(rows.shape)
 
     def as_text(self, rows: Indices) -> list[str]:
         """The times of `rows`, written briefly for a message."""
-        local = self.scale.local(self.row_times[rows])
+        given = self.as_given(rows)
+        if given.size and hasattr(given[0], "start_time"):  # pandas periods, such as 2020Q2
+            return [str(period) for period in given]
+
+        times = self.row_times[rows]
         if self.has_dates:
-            return np.datetime_as_string(local, unit="auto").tolist()
-        return [f"{time:.10g}" for time in local]
+            return np.datetime_as_string(self.scale.local(times), unit="auto").tolist()
+        if self.in_days:
+            return dates.timedeltas_as_text(times)
+        return [f"{time:.10g}" for time in times]
 
 
 def make_timeline(
@@ -126,17 +137,26 @@ def make_timeline(
     order = checks.integer(order, "order", 1, HIGHEST_ORDER)
     n_rows = observed.size
 
-    scale = dates.NUMBERS
-    stamps = times = None
+    times = dates.NO_TIMES
     if t is not None:
-        scale, stamps, times = dates.read_times(by_row(t, index, "t"), n_rows)
-
-    nodes = _place_nodes(times, observed, order, keep_missing)
+        times = dates.read_times(by_row(t, index, "t"), n_rows)
+    nodes = _place_nodes(times.floats, observed, order, keep_missing)
 
     unused_index = None
     if t is None and index is not None:
         unused_index = check_unused_index(index)
-    return Timeline(n_rows, order, scale, stamps, times, unused_index, nodes.t, nodes.first_rows)
+
+    return Timeline(
+        n_rows=n_rows,
+        order=order,
+        scale=times.scale,
+        stamps=times.stamps,
+        floats=times.floats,
+        originals=times.originals,
+        unused_index=unused_index,
+        t=nodes.t,
+        first_rows=nodes.first_rows,
+    )
 
 
 class _Nodes(NamedTuple):

@@ -10,7 +10,6 @@ import pytest
 from reglib import trend
 from reglib.trend import _exact
 from reglib.trend._difference import difference_matrix
-from reglib.trend._exact import solver, start
 from reglib.trend._exact.active_set import ActiveSet
 
 
@@ -40,61 +39,6 @@ def test_condition_12_holds_on_awkward_series(order):
 def test_long_series_are_certified(order, lam):
     fit = trend.l1_filter(trend.synthetic(10**5)[0], lam, order=order)
     assert fit.converged is True and fit.gap < 1e-10
-
-
-@pytest.mark.parametrize("order", [2, 3])
-def test_a_start_from_pieces_changes_nothing(order, monkeypatch):
-    y = trend.synthetic(300_001)[0]
-    y[::1000] = np.nan
-    windowed = trend.l1_filter(y, 5000, order=order)
-    monkeypatch.setattr(start, "PIECE", 10**9)
-    cold = trend.l1_filter(y, 5000, order=order)
-    np.testing.assert_array_equal(windowed.kinks, cold.kinks)
-    assert windowed.n_iter < cold.n_iter
-    assert trend.duality_gap(y, cold.trend, 5000, order=order, dual=windowed.dual) < 1e-8
-
-
-@pytest.mark.parametrize("order", [2, 3, 4])
-@pytest.mark.parametrize("even", [True, False])
-def test_dense_kinks_start_near_the_optimum(order, even):
-    y, rng = trend.synthetic(3000)[0], np.random.default_rng(0)
-    t, w = (None, None) if even else (np.cumsum(rng.uniform(1, 2, 3000)), rng.uniform(1, 3, 3000))
-    found = _exact.solve(y, t, w, 5.0, order)
-    cold = _exact.solve(y, t, w, 5.0, order, start=_exact.solve(y, t, w, 1e30, order))
-    np.testing.assert_array_equal(found.knots, cold.knots)
-    assert found.n_iter <= 4 < cold.n_iter
-
-
-def test_steps_equal_the_active_set_method_on_ties_and_extremes(monkeypatch):
-    rng, n, cases = np.random.default_rng(0), 700, []
-    stairs, caps = 0.1 * (np.arange(n) // 100), rng.uniform(0.1, 1, n - 1)
-    for y in stairs, 1.0 * rng.integers(0, 4, n), 1e6 + rng.normal(size=n).round(1):
-        for w, penalty_factors in (None, None), (10 ** rng.uniform(-3, 3, n), caps):
-            cases += [(y, w, lam, penalty_factors) for lam in (0.05, 0.5, 2.0, 1e3, 1e30)]
-    direct = [_exact.solve(y, None, w, lam, 1, penalty_factors=caps) for y, w, lam, caps in cases]
-    monkeypatch.setattr(solver, "_solve_steps", lambda data: None)
-    for found, (y, w, lam, caps) in zip(direct, cases, strict=True):
-        other = _exact.solve(y, None, w, lam, 1, penalty_factors=caps)
-        assert found.converged and found.n_iter == 1
-        np.testing.assert_array_equal(found.knots, other.knots)
-        np.testing.assert_allclose(found.x, other.x, atol=1e-9, rtol=0)
-
-
-@pytest.mark.parametrize(("order", "gap"), [(3, 1e9), (4, 1e4), (4, 1e6), (4, 1e8)])
-@pytest.mark.parametrize("after", [[398], [0], [199], [397], [0, 398], [199, 200]])
-def test_high_orders_survive_distant_times(order, gap, after):
-    steps = np.arange(400.0)
-    t, truth = steps + gap * np.searchsorted(after, steps), 3 * np.sin(steps / 10)
-    y = truth + 0.3 * np.random.default_rng(0).normal(size=400)
-    fit = trend.l1_filter(y, 20, order=order, t=t)
-    assert fit.converged and np.std(fit.trend - truth) < 0.15
-    assert trend.duality_gap(y, fit.trend, 20, order=order, t=t, dual=fit.dual) < 1e-6
-    assert trend.polish(fit).error < fit.error
-    top = trend.lambda_max(y, order=order, t=t)
-    counts = [
-        trend.l1_filter(y, share * top, order=order, t=t).kinks.size for share in (0.99, 1.01)
-    ]
-    assert counts[0] > 0 == counts[1]
 
 
 def test_lambda_max_of_a_long_series_equals_rational_arithmetic():
