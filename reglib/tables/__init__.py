@@ -1,8 +1,24 @@
-"""Your own files: `read_table` reads one, and the rest pick from it what each method takes."""
+"""Your own files: `read_table` reads one, and the rest pick from it what each method takes.
+
+A file passes through four stages, each with a folder whose ``__init__`` maps its files.
+
+=========== ======================================================================
+``_file``   from bytes, packed or not, to rows of text
+``_layout`` from rows to a header and a body, without titles, comments and totals
+``_cells``  from the body to columns of numbers, dates or text
+``_pick``   from a DataFrame to a series, a matrix, or features and a target
+=========== ======================================================================
+
+``_read`` runs the first three. All share ``_options`` (the user's choices), ``_limits`` (how much
+is read) and ``_notes`` (how to list things for the user). pandas is optional for the rest of
+reglib, so it is imported inside the functions that use it.
+"""
 
 from reglib import _legacy
 from reglib._moved import tables as _moved  # TRANSITIONAL
-from reglib.tables._pick.features import as_features, as_matrix, find_column
+from reglib.tables._pick.columns import find_column
+from reglib.tables._pick.features import as_features
+from reglib.tables._pick.matrix import as_matrix
 from reglib.tables._pick.series import as_groups, as_series
 from reglib.tables._read import read_table
 

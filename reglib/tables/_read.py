@@ -1,8 +1,7 @@
-"""Read a table as people save it."""
+"""Read a table as people save it: run the stages from a file to a DataFrame."""
 
 from __future__ import annotations
 
-import itertools
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -11,18 +10,22 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reglib._core import checks
 from reglib.tables import _limits
-from reglib.tables._cells import body as _body
-from reglib.tables._cells.kinds import gap_codes
-from reglib.tables._file import formats as _formats
-from reglib.tables._file import load as _files
-from reglib.tables._file.rows import Rows, delimited, joined
-from reglib.tables._layout import split as _layout
+from reglib.tables._cells.body import read_body
+from reglib.tables._cells.gaps import mask_declared_codes, notes_on_likely_codes
+from reglib.tables._file import formats
+from reglib.tables._file.delimiter import find_delimiter
+from reglib.tables._file.load import load
+from reglib.tables._file.rows import Rows, join_rows
 from reglib.tables._layout.profile import Profile
+from reglib.tables._layout.table import find_table
+from reglib.tables._options import Options, missing_codes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: What a cell of an ARFF file takes on its way through text.
+BYTES_PER_ARFF_CELL = 30
 
 
 def read_table(
@@ -70,106 +73,122 @@ def read_table(
     >>> list(read_table(example_file("sales")).columns)
     ['week', 'revenue']
     """
+    _require_pandas()
+    options = Options(
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        header=header,
+        decimal=decimal,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        missing=missing_codes(missing),
+        below=below,
+    )
+    file = Path(file).expanduser()
+    notes: list[str] = []
+
+    # The stages word their errors to follow the name of the file.
+    try:
+        table = _read_within_memory(file, options, notes)
+    except ValueError as error:
+        raise ValueError(f"Cannot read {file.name}: {error}") from None
+
+    table.attrs = {"notes": notes, "row_names": table.attrs.get("row_names", False)}
+    # as_series needs these two to read dates that stand in the header.
+    if dayfirst is not None:
+        table.attrs["dayfirst"] = dayfirst
+    if date_format is not None:
+        table.attrs["date_format"] = date_format
+    return table
+
+
+def _require_pandas() -> None:
     try:
         import pandas  # noqa: F401
     except ImportError as error:
         message = "read_table needs pandas: install reglib's 'notebooks' extra."
         raise ImportError(message, name="pandas") from error
-    if header is not None:
-        header = checks.integer(header, "header", 0)
-    if decimal is not None:
-        checks.choice(decimal, "decimal", (".", ","))
-    if dayfirst not in (None, True, False):
-        raise ValueError(f"dayfirst is {dayfirst!r}. Pass True or False.")
-    if below is not None and (below := checks.number(below, "below")) > 1:
-        raise ValueError(f"below is {below:g}. Pass a share of the limit, from 0 to 1.")
-    if isinstance(missing, str) or not isinstance(missing, Iterable):
-        missing = [] if missing is None else [missing]
-    codes = frozenset(str(code).strip().lower() for code in missing) - {""}
-    options = _body.Options(decimal, dayfirst, date_format, codes, below)
-    file, notes, table = Path(file).expanduser(), list[str](), None
-    try:
-        with suppress(MemoryError):  # the error is raised once its traceback has let go
-            found = _read(file, sheet, encoding, delimiter, header, options, notes)
-            table = _oldest_first(_without_codes(found, codes, notes), notes)
-        if table is None:
-            raise ValueError(
-                f"its {file.stat().st_size:,} bytes need more memory than this process may take. "
-                "Pass a part of the file."
-            )
-    except ValueError as error:
-        raise ValueError(f"Cannot read {file.name}: {error}") from None
-    # as_series needs these two to read dates that stand in the header.
-    dates = {"dayfirst": dayfirst, "date_format": date_format}
-    table.attrs = {"notes": notes, "row_names": table.attrs.get("row_names", False)}
-    table.attrs |= {name: value for name, value in dates.items() if value is not None}
-    return table
 
 
-def _read(
-    file: Path,
-    sheet: str | None,
-    encoding: str | None,
-    delimiter: str | None,
-    header: int | None,
-    options: _body.Options,
-    notes: list[str],
-) -> pd.DataFrame:
-    data, workbook = _files.load(file, sheet, encoding, notes)
-    if not workbook and delimiter is None:
-        if _formats.is_arff(data):
-            return _arff(data, options, notes)
-        if _formats.is_libsvm(data):
-            return _libsvm(data, notes)
-    rows = Rows(data, None) if workbook else Rows(*delimited(data, delimiter))
-    del data
-    names, body = _layout.split(Profile(rows, options.missing, notes), header)
-    return _body.read(rows, body, names, options, notes)
+def _read_within_memory(file: Path, options: Options, notes: list[str]) -> pd.DataFrame:
+    with suppress(MemoryError):
+        table = _read_any_format(file, options, notes)
+        mask_declared_codes(table, options.missing, notes)
+        notes += notes_on_likely_codes(table.select_dtypes("number"))
+        return _oldest_first(table, notes)
+
+    # Raised out here, where the MemoryError's traceback has let go of what was read.
+    raise ValueError(
+        f"its {file.stat().st_size:,} bytes need more memory than this process may take. "
+        "Pass a part of the file."
+    )
 
 
-def _arff(data: bytes, options: _body.Options, notes: list[str]) -> pd.DataFrame:
-    names, levels, cells = _formats.read_arff(data)
-    count = len(names) * data.count(b"\n", max(data.find(b"\n@data"), data.find(b"\n@DATA"), 0))
-    _limits.check(cells=count, memory=len(data) + 30 * count)
-    # The last cell keeps a row of nothing but gaps from passing for an empty line.
-    rows = Rows(joined([*("" if c == "?" else c for c in row), "."] for row in cells), None)
+def _read_any_format(file: Path, options: Options, notes: list[str]) -> pd.DataFrame:
+    data, from_workbook = load(file, options, notes)
+
+    if from_workbook:
+        rows = Rows(data, delimiter=None)
+    elif options.delimiter is None and formats.is_arff(data):
+        return _read_arff(data, options, notes)
+    elif options.delimiter is None and formats.is_libsvm(data):
+        return _read_libsvm(data, notes)
+    else:
+        data, delimiter = find_delimiter(data, options.delimiter)
+        rows = Rows(data, delimiter)
+    del data  # so that `rows` can free it
+
+    names, body = find_table(Profile(rows, options.missing, notes), options.header)
+    return read_body(rows, body, names, options, notes)
+
+
+def _read_arff(data: bytes, options: Options, notes: list[str]) -> pd.DataFrame:
+    """An ARFF file states its layout, so its rows go straight to the stage that types cells."""
+    arff = formats.read_arff(data)
+    data_start = max(data.find(b"\n@data"), data.find(b"\n@DATA"), 0)
+    n_cells = len(arff.names) * data.count(b"\n", data_start)
+    _limits.check(cells=n_cells, memory=len(data) + BYTES_PER_ARFF_CELL * n_cells)
+
+    rows = Rows(join_rows(map(_arff_cells, arff.rows)), delimiter=None)
     if not len(rows):
         raise ValueError("it has no ARFF data rows. Pass a file that holds a table.")
-    table = _body.read(rows, np.arange(len(rows)), names, options, notes)
-    for name in itertools.compress(table.columns, (len(some) > 2 for some in levels)):
-        if table[name].dtype.kind in "if":  # levels that are numbered are still no quantity
+    table = read_body(rows, np.arange(len(rows)), arff.names, options, notes)
+
+    # Levels that are numbered are still no quantity, though two of them make an indicator.
+    for name, levels in zip(table.columns, arff.levels, strict=False):
+        if len(levels) > 2 and table[name].dtype.kind in "if":
             table[name] = table[name].astype("category")
     return table
 
 
-def _libsvm(data: bytes, notes: list[str]) -> pd.DataFrame:
+def _arff_cells(row: list[str]) -> list[str]:
+    cells = ["" if cell == "?" else cell for cell in row]
+    # One more cell keeps a row of nothing but gaps from passing for an empty line.
+    return [*cells, "."]
+
+
+def _read_libsvm(data: bytes, notes: list[str]) -> pd.DataFrame:
     import pandas as pd
 
-    X, labels, first = _formats.read_libsvm(data)
-    table = pd.DataFrame(X, columns=[f"feature {first + j}" for j in range(X.shape[1])], copy=False)
+    X, labels, first_index = formats.read_libsvm(data)
+    names = [f"feature {first_index + j}" for j in range(X.shape[1])]
+    table = pd.DataFrame(X, columns=names, copy=False)
     table["label"] = labels
+
     notes.append("The file is in LIBSVM's format: a feature that a row leaves out is 0.")
     return table
 
 
-def _without_codes(table: pd.DataFrame, missing: frozenset[str], notes: list[str]) -> pd.DataFrame:
-    """`table` with gaps for the numbers in `missing`, and notes on numbers that look like codes."""
-    numbers = table.select_dtypes("number")
-    codes = [c.replace(",", ".") for c in missing]
-    if found := list(map(float, filter(_body.PLAIN["."].fullmatch, codes))):
-        hit = numbers.isin(found)
-        names = numbers.columns[hit.any()]
-        table[names] = numbers[names].mask(hit[names])
-    if missing:
-        notes.append(f"As declared, {' and '.join(map(repr, sorted(missing)))} counts as missing.")
-    notes += gap_codes(table.select_dtypes("number"))
-    return table
-
-
 def _oldest_first(table: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    for name in [name for name, dtype in table.dtypes.items() if dtype.kind == "M"][:1]:
-        dates = table[name].dropna()
-        if dates.is_monotonic_decreasing and not dates.is_monotonic_increasing:
-            notes.append(f"The newest row came first by {name!r}, so the rows were reversed.")
-            return table.iloc[::-1].reset_index(drop=True)
-    return table
+    """`table`, reversed if its first column of dates runs backwards."""
+    dated = [name for name, dtype in table.dtypes.items() if dtype.kind == "M"]
+    if not dated:
+        return table
+
+    dates = table[dated[0]].dropna()
+    if dates.is_monotonic_increasing or not dates.is_monotonic_decreasing:
+        return table
+
+    notes.append(f"The newest row came first by {dated[0]!r}, so the rows were reversed.")
+    return table.iloc[::-1].reset_index(drop=True)

@@ -1,149 +1,212 @@
-"""From text to dates, without guessing between two readings."""
+"""From text to dates, without guessing between two readings.
+
+Cells of one shape have their digits in the same places, so one match of a pattern locates the
+year, the month and so on in all of them, and NumPy reads those digits together.
+
+The errors and the remarks here are worded to follow the name of a column.
+"""
+
+from __future__ import annotations
 
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-#: Names of a column of times.
-TIMES = re.compile(r"dates?|datum|datetime|time|timestamp|t|years?|months?|weeks?|days?|period")
+from reglib.tables._cells.shapes import Cells
+from reglib.tables._cells.spellings import MONTHS, has_open_order, period, spelling
 
-_NAME = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*"
-_YEAR = r"(?P<y>\d{4}|\d\d)"
-_TIME = (
-    r"(?:,?[ T]+(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d)(?:\.(?P<f>\d{1,6})\d*)?)? ?(?P<half>[ap]m)?"
-    r" ?(?P<zone>z|utc|gmt|(?P<sign>[-+])(?P<zH>\d\d):?(?P<zM>\d\d)?)?)?"
-)
-#: In the first spelling the order is open: a and b are the day and the month, either way round.
-_SPELLINGS = [
-    re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{pattern}{_TIME}", re.I | re.ASCII)
-    for pattern in (
-        rf"(?P<a>\d\d?)(?P<mark>[-/.]) ?(?P<b>\d\d?)\2 ?{_YEAR}",
-        r"(?P<y>\d{4})([-/.])(?P<m>\d\d?)\2(?P<d>\d\d?)",
-        r"(?P<y>\d{4})(?:[-/]|[- ]?m)(?P<m>0?[1-9]|1[0-2])",
-        r"(?P<m>0?[1-9]|1[0-2])[-/](?P<y>\d{4})",
-        r"(?P<y>\d{4})[- ]?q(?P<q>[1-4])",
-        r"q(?P<q>[1-4])[- /]?(?P<y>\d{4})",
-        rf"(?P<y>\d{{4}})[- ]{_NAME}(?:[- ](?P<d>\d\d?))?",
-        rf"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[- /]?{_NAME}[-.,/ ]*{_YEAR}",
-        rf"{_NAME}[-. ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-, ]+{_YEAR}",
-        rf"{_NAME}[-.,/ ]+{_YEAR}",
-        r"(?P<y>\d{4})年(?P<m>\d\d?)月(?:(?P<d>\d\d?)日)?",
-    )
-]
-
-
-def spelling(cell: str) -> re.Match[str] | None:
-    """The parts of `cell`, if it is written like a date."""
-    return next(filter(None, (form.fullmatch(cell) for form in _SPELLINGS)), None)
-
-
-def period(cell: str) -> str | None:
-    """Which of "years", "quarters", "months" and "days" `cell` is one of."""
-    if re.fullmatch(r"(1[6-9]|2[01])\d\d", cell):
-        return "years"
-    if not (found := spelling(cell)):
-        return None
-    parts = found.groupdict()
-    return "quarters" if "q" in parts else "days" if parts.get("d") or "a" in parts else "months"
-
-
-def fiscal_years(cells: np.ndarray, notes: list[str]) -> Any:
-    """A DatetimeIndex, if `cells` are years like 2009-10."""
+if TYPE_CHECKING:
     import pandas as pd
 
-    if not all(
-        re.fullmatch(r"\d{4}[-/]\d\d", c) and int(c[5:]) == (int(c[:4]) + 1) % 100 for c in cells
-    ):
+NOT_A_TIME = np.datetime64("NaT", "us")
+#: Two-digit years above this are of the 1900s, as in POSIX and Python's strptime.
+LAST_YEAR_OF_2000S = 68
+#: The cells that are read together: few enough for their digits to stay in the processor's cache.
+BATCH_SIZE = 50_000
+
+
+class Order(NamedTuple):
+    """Which group of a spelling holds each part of the date."""
+
+    year: str
+    month: str
+    day: str
+
+
+AS_NAMED = Order(year="year", month="month", day="day")
+DAY_FIRST = Order(day="left", month="middle", year="year")
+MONTH_FIRST = Order(month="left", day="middle", year="year")
+YEAR_FIRST = Order(year="left", month="middle", day="year")
+
+
+def read_dates(cells: Cells, dayfirst: bool | None, remarks: list[str]) -> pd.DatetimeIndex | None:
+    """`cells` as dates, or None if one of them is no date."""
+    fiscal_years = _read_fiscal_years(cells.text, remarks)
+    if fiscal_years is not None:
+        return fiscal_years
+
+    spellings = list(filter(None, map(spelling, cells.examples)))
+    if not spellings or len(spellings) < len(cells.examples):
         return None
-    if len(set(years := [cell[:4] for cell in cells])) < 2:
+    periods = set(map(period, cells.examples))
+    if "quarters" in periods and len(periods) > 1:
         return None
-    notes.append("has years like 2009-10, each read as 1 January of its first (see date_format)")
+
+    if all(len(date["year"]) == 2 for date in spellings):
+        remarks.append("has two-digit years, read as 1969 to 2068 (see date_format)")
+
+    if not any(map(has_open_order, spellings)):
+        return _read_in_order(cells, spellings, AS_NAMED)
+    if dayfirst is not None:
+        return _read_in_order(cells, spellings, DAY_FIRST if dayfirst else MONTH_FIRST)
+    return _read_in_only_order(cells, spellings)
+
+
+def _read_fiscal_years(text: np.ndarray, remarks: list[str]) -> pd.DatetimeIndex | None:
+    """The first years, if all cells are like 2009-10 and not all of one year."""
+    import pandas as pd
+
+    if not all(map(_is_fiscal_year, text)):
+        return None
+    years = [cell[:4] for cell in text]
+    if len(set(years)) < 2:
+        return None
+
+    remarks.append("has years like 2009-10, each read as 1 January of its first (see date_format)")
     return pd.DatetimeIndex(np.array(years, "M8[us]"))
+
+
+def _is_fiscal_year(cell: str) -> bool:
+    years = re.fullmatch(r"(\d{4})[-/](\d\d)", cell)
+    return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
+
+
+def _read_in_only_order(cells: Cells, spellings: list[re.Match[str]]) -> pd.DatetimeIndex | None:
+    """Dates like 03/04/21, in the one order that fits them all. If several do, that is an error."""
+    example = next(filter(has_open_order, spellings))
+    day_first = _read_in_order(cells, spellings, DAY_FIRST)
+    month_first = _read_in_order(cells, spellings, MONTH_FIRST)
+    readings = [dates for dates in (day_first, month_first) if dates is not None]
+    if not readings:
+        return None
+
+    # Days that are taken for years scatter over decades, so the true reading has the least span.
+    if len(example["year"]) == 2:
+        year_first = _read_in_order(cells, spellings, YEAR_FIRST)
+        if year_first is not None and _span(year_first) < min(map(_span, readings)):
+            raise ValueError(
+                f"has dates like {example[0]!r}, which may start with the year. "
+                "Pass dayfirst, or a date_format such as '%y-%m-%d'."
+            )
+
+    # With dots the day comes first, wherever they are used.
+    if not readings[0].equals(readings[-1]) and example["mark"] != ".":
+        raise ValueError(
+            f"has dates like {example[0]!r} throughout, which are ambiguous: day or month first? "
+            "Pass dayfirst as true or false."
+        )
+    return readings[0]
+
+
+def _span(dates: pd.DatetimeIndex) -> pd.Timedelta:
+    return dates.max() - dates.min()
+
+
+def _read_in_order(
+    cells: Cells, spellings: list[re.Match[str]], order: Order
+) -> pd.DatetimeIndex | None:
+    """The dates, or None if one does not exist. `order` holds for the spellings that are open."""
+    import pandas as pd
+
+    dates = np.empty(cells.text.size, "M8[us]")
+    for date, positions in zip(spellings, cells.positions(), strict=True):
+        own_order = order if has_open_order(date) else AS_NAMED
+        for start in range(0, positions.size, BATCH_SIZE):
+            batch = positions[start : start + BATCH_SIZE]
+            dates[batch] = _Batch(cells.text[batch], date).dates(own_order)
+            if np.isnat(dates[batch]).any():
+                return None
+
+    has_zone = any(date["zone"] for date in spellings)
+    return pd.DatetimeIndex(dates, tz="UTC" if has_zone else None)
+
+
+class _Batch:
+    """Cells that are spelled like `example`, digit for digit, as a matrix of characters."""
+
+    def __init__(self, text: np.ndarray, example: re.Match[str]) -> None:
+        joined = "".join(text.tolist()).encode("ascii", "replace")  # one byte to a character
+        self.characters = np.frombuffer(joined, np.uint8).reshape(text.size, -1)
+        self.example = example
+        self.pieces = example.groupdict()
+
+    def number(self, group: str, default: int = 0) -> Any:
+        """The number in that group of each cell, or `default` if the spelling has none."""
+        if not self.pieces.get(group):
+            return default
+
+        number = np.zeros(len(self.characters), np.int32)
+        for j in range(*self.example.span(group)):
+            number = 10 * number + (self.characters[:, j] - ord("0"))
+        return number
+
+    def dates(self, order: Order) -> np.ndarray:
+        year = self.number(order.year)
+        if len(self.pieces[order.year]) < 4:
+            year = with_century(year)
+
+        dates = assemble(
+            year,
+            self._month(order),
+            self.number(order.day, default=1),
+            self._hour(),
+            self.number("minute"),
+            self.number("second"),
+        )
+        return dates + self._fraction() - self._zone_offset()
+
+    def _month(self, order: Order) -> Any:
+        if "month_name" in self.pieces:
+            return MONTHS.index(self.pieces["month_name"].lower()) + 1
+        if "quarter" in self.pieces:
+            return 3 * self.number("quarter") - 2
+        return self.number(order.month, default=1)
+
+    def _hour(self) -> Any:
+        hour = self.number("hour")
+        half = (self.pieces["half"] or "").lower()
+        if half == "pm":
+            return np.where(hour < 12, hour + 12, hour)
+        if half == "am":
+            return np.where(hour <= 12, hour % 12, 24)  # there is no 13 am
+        return hour
+
+    def _fraction(self) -> np.ndarray:
+        n_digits = len(self.pieces["fraction"] or "")
+        return np.asarray(self.number("fraction") * 10 ** (6 - n_digits)).astype("m8[us]")
+
+    def _zone_offset(self) -> np.ndarray:
+        minutes = 60 * self.number("zone_hour") + self.number("zone_minute")
+        return np.asarray(-minutes if self.pieces["sign"] == "-" else minutes).astype("m8[m]")
+
+
+def with_century(year: np.ndarray) -> np.ndarray:
+    """Two-digit years as years from 1969 to 2068."""
+    return year + np.where(year > LAST_YEAR_OF_2000S, 1900, 2000)
 
 
 def assemble(
     year: Any, month: Any = 1, day: Any = 1, hour: Any = 0, minute: Any = 0, second: Any = 0
 ) -> np.ndarray:
     """Dates from arrays of whole numbers, with NaT where there is no such date."""
-    months = np.asarray((year - 1970) * 12 + (month - 1)).astype("M8[M]")
+    months = np.asarray(12 * (year - 1970) + (month - 1)).astype("M8[M]")
     days = months.astype("M8[D]") + np.asarray(day - 1).astype("m8[D]")
-    valid = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
-    valid &= (hour < 24) & (minute < 60) & (second < 60) & (year > 0)
-    dates = days.astype("M8[us]") + np.asarray((hour * 60 + minute) * 60 + second).astype("m8[s]")
-    dates[~valid] = np.datetime64("NaT", "us")
+    seconds = np.asarray(60 * (60 * hour + minute) + second).astype("m8[s]")
+    dates = days.astype("M8[us]") + seconds
+
+    exists = days.astype("M8[M]") == months  # 30 February has run on into March
+    exists &= (year > 0) & (month >= 1) & (month <= 12)
+    exists &= (hour < 24) & (minute < 60) & (second < 60)
+    dates[~exists] = NOT_A_TIME
     return dates
-
-
-def parse(
-    cells: np.ndarray, groups: list[np.ndarray], dayfirst: bool | None, notes: list[str]
-) -> Any:
-    """A DatetimeIndex, or None. The cells of a group have the same spelling, digit for digit."""
-    import pandas as pd
-
-    forms: list[Any] = [spelling(cells[at[0]]) for at in groups]
-    periods = {period(form[0]) for form in forms}
-    if "quarters" in periods and len(periods) > 1:
-        return None
-
-    def reading(order: str) -> Any:
-        dates = np.empty(cells.size, "M8[us]")
-        for form, group in zip(forms, groups, strict=True):
-            for at in np.split(group, range(50_000, group.size, 50_000)):
-                dates[at] = _read(cells[at], form, order)
-                if np.isnat(dates[at]).any():
-                    return None
-        return pd.DatetimeIndex(dates, tz="UTC" if any(form["zone"] for form in forms) else None)
-
-    if all(len(form["y"]) == 2 for form in forms):
-        notes.append("has two-digit years, read as 1969 to 2068 (see date_format)")
-    example = next((form for form in forms if "a" in form.re.groupindex), None)
-    if example is None:
-        return reading("ymd")
-    by_day = None if dayfirst is False else reading("yba")
-    by_month = None if dayfirst is True else reading("yab")
-    if dayfirst is None and len(example["y"]) == 2 and (by_year := reading("aby")) is not None:
-        spans = [d.max() - d.min() for d in (by_year, by_day, by_month) if d is not None]
-        if spans[1:] and spans[0] < min(spans[1:]):
-            raise ValueError(
-                f"has dates like {example[0]!r}, which may start with the year. "
-                "Pass dayfirst, or a date_format such as '%y-%m-%d'."
-            )
-    both = by_day is not None and by_month is not None and not by_day.equals(by_month)
-    if both and example["mark"] != ".":  # with dots the day comes first, wherever they are used
-        raise ValueError(
-            f"has dates like {example[0]!r} throughout, which are ambiguous: day or month first? "
-            "Pass dayfirst as true or false."
-        )
-    return by_month if by_day is None else by_day
-
-
-def _read(cells: np.ndarray, form: re.Match[str], order: str) -> np.ndarray:
-    """Dates spelled like `form`. Where its order is open, `order` names year, month and day."""
-    text = "".join(cells.tolist()).encode("ascii", "replace")
-    digits, parts = np.frombuffer(text, np.uint8).reshape(cells.size, -1), form.groupdict()
-
-    def number(name: str, default: int = 0) -> Any:
-        if not parts.get(name):
-            return default
-        found = np.zeros(cells.size, np.int32)
-        for j in range(*form.span(name)):
-            found = 10 * found + (digits[:, j] - 48)
-        return found
-
-    order = order if "a" in parts else "ymd"
-    year, month, day = (number(name, 1) for name in order)
-    if len(parts[order[0]]) < 4:
-        year += np.where(year > 68, 1900, 2000)
-    if "name" in parts:
-        month = MONTHS.index(parts["name"].lower()) + 1
-    elif "q" in parts:
-        month = 3 * number("q") - 2
-    hour = number("H")
-    if half := (parts["half"] or "").lower():
-        hour = np.where(hour > 12, hour if half == "pm" else 24, hour % 12 + 12 * (half == "pm"))
-    offset = (60 * number("zH") + number("zM")) * np.int64(-60 if parts["sign"] == "-" else 60)
-    micro = number("f") * 10 ** (6 - len(parts["f"] or "")) - np.asarray(offset, np.int64) * 10**6
-    dates = assemble(year, month, day, hour, number("M"), number("S"))
-    return dates + np.asarray(micro).astype("m8[us]")

@@ -1,263 +1,226 @@
-"""Find the rows that name a table's columns, and make one name of them for each."""
+"""Find the rows that name a table's columns.
+
+The candidates are the wide rows above the data that do not fit it. `find_header` then narrows them
+down, one rule at a time.
+"""
 
 import itertools
-import re
 
 import numpy as np
 
-from reglib.tables._cells.dates import TIMES, period
-from reglib.tables._cells.kinds import UNITS, kind, qualified
-from reglib.tables._layout.profile import MARKS, Profile
+from reglib.tables._cells.kinds import qualified
+from reglib.tables._layout import roles
+from reglib.tables._layout.comments import is_sentence, names_the_columns
+from reglib.tables._layout.profile import SEARCH_ROWS, Profile
 
-_UNIT = re.compile(rf"#?({UNITS}|deg\w*|[(\[].*[)\]]|\S*[/%°µ²³$€]\S*)", re.IGNORECASE)
-#: First words that make a line a header, even if it reads like a title.
-_TIME = re.compile(rf"{TIMES.pattern}|y+r?|jahr|ann[ée]e|año|anno|epoch|season", re.IGNORECASE)
-#: Words of sentences. The links may also name columns, as in "from to weight".
-_LINKS = frozenset(["of", "from", "to", "in", "on", "at", "by", "for", "and", "with"])
-_PROSE = frozenset(["the", "are", "was", "were", "this", "these"])
+#: No header has more rows than this.
+MAX_HEADER_ROWS = 4
+#: A block of lines like "Year,2021" above the header is no longer than this.
+MAX_FALSE_DATA_ROWS = 10
+#: This many rows show whether the values under a row of numbers are of another sort.
+ROWS_BELOW = 5
+#: The years that may name a column.
+NAMING_YEARS = range(1801, 2200)
 
 
-def find(table: Profile) -> list[int]:
-    """The row of the names and any rows under it that belong to the header; or none."""
-    rows, width = table.rows, len(table.kinds)
-
-    def fullness(i: int) -> int:
-        return min(table.filled(i), table.n_used)
-
+def find_header(table: Profile) -> list[int]:
+    """The row of the names and any rows under it that are as likely; or none."""
     if not table.n_typed:
-        wide = (i for i in range(min(len(rows), 100)) if _is_wide(table, i))
-        return [max(itertools.islice(wide, 5), key=fullness, default=0)]
-    every = _candidates(table)
-    found = [i for i in every if not table.marked[i]]
-    if table.blanks or not found:  # a title splits into words too, so only the width can tell
-        found = [i for i in found if not (table.after_gap(i + 1) and _is_sentence(table, i))]
-        fitting = [i for i in found if abs(len(rows[i]) - width) <= 1] or found[-1:]
-        found = fitting[-2:] or [i for i in every[-2:] if _names_columns(table, i)]
-        return found[:1] if found[1:] and _has_units(rows[found[1]]) else found[-1:]
-    if width == 2 and found[2:] and _ends_in_keys(table, found[-1]):
-        return list(range(found[0], found[-1] + 1))
-    found = [i for i in found if i == found[0] or not _is_bracketed(rows[i])]
-    most = max(map(fullness, found))
-    found = [i for i in found if fullness(i) == most]
-    while found[1:] and (
-        rows.line[found[-1]] - rows.line[found[0]] >= len(found) or _is_title(table, found[0])
-    ):
-        del found[0]
-    if found[4:] and 2 * len({rows[i][-1] for i in found}) > len(found):
-        return found[-1:]  # no header has so many rows, so the rest is a preamble
+        return [_header_of_text(table)]
+
+    candidates = _candidates(table)
+    unmarked = [i for i in candidates if not table.is_marked[i]]
+    if table.by_blanks or not unmarked:
+        return _choose_by_width(table, unmarked, candidates)
+
+    if table.width == 2 and len(unmarked) > 2 and roles.ends_keys_and_values(table, unmarked[-1]):
+        return list(range(unmarked[0], unmarked[-1] + 1))
+
+    found = _without_titles(table, _fullest(table, unmarked))
+    if _is_mostly_preamble(table, found):
+        return found[-1:]
     if table.n_typed == 1:  # the later rows may be data with a word for a number
         return found[:1]
-    timed = sum(_names_time(table, rows[i]) for i in found) == 1
-    if found[1:] and table.n_used == 2 and not (timed or _is_key(table, found[-1] + 1)):
-        raise ValueError(
-            f"lines {rows.line[found[0]]} and {rows.line[found[1]]} could each be the header. "
-            "Pass header as the line of the names."
-        )
+
+    _refuse_if_ambiguous(table, found)
     return found
 
 
-def names(table: Profile, found: list[int], *, joining: bool) -> tuple[list[str], int]:
-    """The names, joined from as many rows as it takes to tell them apart, and the next row."""
-    rows, top, start = table.rows, found[0], found[-1] + 1
-    while start < len(rows) and _is_under(table, start, first=start == top + 1):
-        start += 1
-    words, taken = _words(table, top), [top]
-
-    def distinct(cells: list[str]) -> int:
-        pairs = zip(cells[1:], table.kinds[1:], strict=False)
-        return len({cell for cell, usual in pairs if cell and usual != "missing"})
-
-    def is_upper(i: int) -> bool:
-        plain = not table.marked[i] and ":" not in rows[i][0]
-        return plain and table.filled(i) > 1 and not table.after_gap(i + 1)
-
-    lower = [i for i in range(top + 1, start) if not _is_key(table, i)]
-    upper = itertools.takewhile(is_upper, range(top - 1, max(top - 3, -1), -1))
-    for i in [*lower, *upper] if joining and not table.blanks else []:
-        cells = rows.cells(i)
-        joined = _joined(words, cells) if i > top else _joined(cells, words)
-        # Of two rows that could each be the header, both are kept unless one is plainly it.
-        rival = i in found and distinct(cells) == distinct(words) and not _has_units(cells)
-        both = rival and distinct(words) > 1 and not _names_time(table, words)
-        if rival and _names_time(table, cells) and not _names_time(table, words):
-            words, taken = cells, [i]
-        elif both or distinct(joined) > distinct(words):
-            words, taken = joined, [*taken, i]
-
-    # pandas names its index on a row of its own.
-    several = bool(taken[1:] or found[1:]) and not _ends_in_keys(table, found[-1])
-    start += several and _is_key(table, start) and bool(rows[start - 1][0] or not words[0])
-    if joining and start - 1 not in taken and _is_key(table, start - 1):
-        labels = rows[start - 1]
-        if several or not words[0] or _names_time(table, labels) > _names_time(table, words):
-            words = [a or b for a, b in itertools.zip_longest(labels, words, fillvalue="")]
-            taken.append(start - 1)
-    table.skip([i for i in range(min(taken), start) if i not in taken], "under the header")
-    table.skip(range(min(taken)), "above the table")
-    if table.blanks and table.is_comment(top):
-        table.notes.append(
-            f"The names come from the comment on line {rows.line[top]} (see header)."
-        )
-    elif taken[1:]:
-        lines = ", ".join(str(rows.line[i]) for i in sorted(taken))
-        table.notes.append(f"The names come from lines {lines} (see header).")
-    return words, start
+# The candidates
 
 
 def _candidates(table: Profile) -> list[int]:
     """The rows above the data that are wide and do not fit it; or one that numbers its columns."""
-    rows, found, fitting = table.rows, list[int](), 0
-    full = int(np.argmax(~table.marked & (rows.used >= np.median(rows.used[table.sample]))))
-    if not (table.is_words(full) or _is_numbered(table, full)):
-        full = 0  # else all above it is narrower than the table, and so a preamble
-    for i in range(min(table.sample[0] + 100, len(rows))):
-        fuller = not found or table.filled(i) > table.filled(found[-1]) or table.marked[found[-1]]
-        if fuller and (not table.marked[i] or rows[i][0][:1] == "#") and _is_numbered(table, i):
+    preamble_end = _end_of_narrow_preamble(table)
+    found: list[int] = []
+    n_fitting = 0
+    for i in range(table.search_end):
+        if _may_overrule(table, i, found) and _names_by_number(table, i):
             return [i]
-        (fit, unfit), preamble = table.votes(i), table.marked[i] or i < full
-        named = found and not table.marked[found[-1]]
-        fitting += fit > 0 and not preamble
-        if fitting > 100 or (found and not preamble and table.is_flagged(i)):
-            break
-        if _is_wide(table, i) and unfit and not (fit and (named or (found and preamble))):
-            found.append(i)
-        elif table.is_data(i) and table.filled(i) >= min(table.n_used, 2) and not preamble:
-            # A few lines above a blank one may only look like data, such as "Year,2021".
-            j = next(filter(table.after_gap, range(i + 1, min(len(rows), i + 11))), i)
-            if table.votes(j) != (0, table.n_typed) or table.filled(j) < table.filled(i):
+
+        in_preamble = table.is_marked[i] or i < preamble_end
+        if not in_preamble:
+            n_fitting += table.votes(i).fit > 0
+            if n_fitting > SEARCH_ROWS or (found and table.is_flagged(i)):
                 break
+
+        if _is_candidate(table, i, found, in_preamble):
+            found.append(i)
+        elif not in_preamble and _starts_the_data(table, i):
+            break
     return found
+
+
+def _end_of_narrow_preamble(table: Profile) -> int:
+    """The first row as wide as the data, if it looks like a header; else 0."""
+    used_width = table.rows.used_width
+    is_full = ~table.is_marked & (used_width >= np.median(used_width[table.sample]))
+    first = int(np.argmax(is_full))
+    return first if table.is_words(first) or _names_by_number(table, first) else 0
 
 
 def _is_wide(table: Profile, i: int) -> bool:
-    return table.filled(i) >= min(table.n_used, 2) and 2 * table.filled(i) >= table.n_used
+    """Whether a row fills half of the columns, and more than the one cell of a title."""
+    return table.n_filled(i) >= min(table.n_used, 2) and 2 * table.n_filled(i) >= table.n_used
 
 
-def _is_numbered(table: Profile, i: int) -> bool:
+def _is_candidate(table: Profile, i: int, earlier: list[int], in_preamble: bool) -> bool:
+    fit, unfit = table.votes(i)
+    if not unfit or not _is_wide(table, i):
+        return False
+    if not fit or not earlier:
+        return True
+    # A row that partly fits is data with an odd cell, unless only comments came before it.
+    return table.is_marked[earlier[-1]] and not in_preamble
+
+
+def _starts_the_data(table: Profile, i: int) -> bool:
+    if not table.is_data(i) or table.n_filled(i) < min(table.n_used, 2):
+        return False
+
+    # A few lines only look like data, if an empty line and then a whole header follow them.
+    below = range(i + 1, min(i + 1 + MAX_FALSE_DATA_ROWS, len(table.rows)))
+    after = next(filter(table.follows_empty_line, below), None)
+    if after is None:
+        return True
+    return table.votes(after).unfit < table.n_typed or table.n_filled(after) < table.n_filled(i)
+
+
+# Names that are numbers
+
+
+def _may_overrule(table: Profile, i: int, earlier: list[int]) -> bool:
+    """Whether row `i`, if its numbers are names, is a better header than the `earlier` rows."""
+    if table.is_marked[i] and not table.rows[i][0].startswith("#"):
+        return False
+    if not earlier or table.is_marked[earlier[-1]]:
+        return True
+    return table.n_filled(i) > table.n_filled(earlier[-1])
+
+
+def _names_by_number(table: Profile, i: int) -> bool:
     """Whether a row names columns by year, or by 0, 1, 2, …, above values that are neither."""
-    cells, typical = table.rows[i], table.rows[table.sample[0]]
-    if len(cells) < len(table.kinds):
-        return False
-    kinds = zip(table.kinds, [*typical, *[""] * len(cells)], strict=False)
-    at = [j for j, (k, cell) in enumerate(kinds) if cells[j] and (k == "number" or qualified(cell))]
-    if len(at) < 2 or not all(cells[j].isdecimal() for j in at):
-        return False
-    values = [int(cells[j]) for j in at]
-    below = (table.rows[k] for k in range(i + 1, min(i + 6, len(table.rows))))
-    under = [cell for row in below for j in at for cell in row[j : j + 1]]
-    if sorted(set(values)) in (values, values[::-1]) and 1800 < min(values) < max(values) < 2200:
-        years = [cell.isdecimal() and 1800 < int(cell) < 2200 for cell in under]
-        return not all(years) if values[0] < values[1] else not any(years)
-    counts = values in (list(range(len(at))), list(range(1, len(at) + 1)))
-    fractions = 2 * sum(not cell.lstrip("-").isdecimal() for cell in under) > len(under)
-    return counts and fractions and (len(at) > 2 or not cells[0])
-
-
-def _words(table: Profile, i: int) -> list[str]:
-    """A row's cells, without a mark that makes it a comment. A "#" above 1, 2, 3 is a name."""
-    cells = table.rows.cells(i)
-    if not (table.blanks and len(cells[0]) == 1 and cells[0] in MARKS):
-        return cells
-    first = [table.rows[j][0] for j in table.sample]
-    counts = all(map(str.isdecimal, first)) and set(np.diff(list(map(int, first)))) <= {1}
-    near = counts and int(first[0]) <= table.sample[0]
-    return cells if near and len(cells) == table.rows.width[table.sample[0]] else cells[1:]
-
-
-def _names_columns(table: Profile, i: int) -> bool:
-    """Whether a comment has one name for each column, and is no sentence."""
-    rows, words = table.rows, _words(table, i)
-    if _is_sentence(table, i):
-        return False
-    if not table.blanks:
-        return len(words) >= rows.used[table.sample].min() - (rows.delimiter == "\t")
-    if len(words) != rows.width[table.sample[0]] or re.search(r":( |$)|\w{4}\.$", " ".join(words)):
-        return False
-    text, below = (rows.text(j).expandtabs().rstrip() for j in (i, table.sample[0]))
-    gaps = {len(gap) > 1 for gap in re.findall(" +", text.lstrip(MARKS + " "))}
-    if len(gaps) < 2 or "  " not in below:
-        return True
-    # Both are set in columns, and some words are close together: each must stand over its own.
-    starts, ends = zip(*(cell.span() for cell in re.finditer(r"\S+", below)), strict=True)
-    spans = [word.span() for word in re.finditer(r"\S+", text)][-len(words) :]
-    fields = zip(spans, (0, *ends), (*starts[1:], len(text) + 1), strict=False)
-    return all(before <= sum(span) / 2 <= after for span, before, after in fields)
-
-
-def _is_sentence(table: Profile, i: int) -> bool:
-    """Whether a line reads as prose, though it may have a word for each column."""
-    rows = table.rows
-    text = rows.text(i).strip().lstrip(MARKS + " ")
-    words = (text if table.blanks else rows[i][0].lstrip(MARKS)).split()
-    if not table.blanks and (", " not in text or ", " in rows.text(table.sample[0])):
-        return False
-    if len(words) < 2 or re.search(r"  |[\t_]", text) or _TIME.fullmatch(words[0]):
-        return False
-    linked = words[0][0].isupper() and _LINKS & set(words[1:-1])
-    if linked or _PROSE & {words[0][0].lower() + words[0][1:], *words[1:]}:
-        return True
-    # One capital, and a first word that is no name for the times under it.
-    plain = text == text.capitalize() and all(len(w) > 3 and w.isalpha() for w in words)
-    return plain and table.blanks and all(period(rows[j][0]) for j in (*table.sample, -1))
-
-
-def _names_time(table: Profile, cells: list[str]) -> bool:
-    pairs = zip(cells, table.kinds, strict=False)
-    return any(usual == "date" and TIMES.fullmatch(cell.lower()) for cell, usual in pairs)
-
-
-def _is_title(table: Profile, i: int) -> bool:
-    """Whether a row that is as wide as the header reads as a title or a "key: value" line."""
     cells = table.rows[i]
-    worded = ":" in cells[0] or cells[0].count(" ") > 1
-    return worded or "number" in map(kind, cells) or table.filled(i) > len(table.kinds)
-
-
-def _is_key(table: Profile, i: int) -> bool:
-    """Whether a row holds text in the first column, and nothing where the numbers are."""
-    if i + 1 >= len(table.rows) or len(table.kinds) < 2:
+    if len(cells) < table.width:
         return False
-    first, *rest = table.rows[i]
-    pairs = zip(rest, table.kinds[1:], strict=False)
-    return table.kind(first) == "text" and not any(cell for cell, usual in pairs if usual != "text")
 
-
-def _ends_in_keys(table: Profile, i: int) -> bool:
-    """Whether two columns of keys and values run down to the data, with no header after them."""
-    cells = table.rows[i]
-    if len(cells) != 2 or i < 2 or table.kinds[0] == "text" or table.after_gap(i):
+    columns = [j for j in _numeric_columns(table) if cells[j]]
+    if len(columns) < 2 or not all(cells[j].isdecimal() for j in columns):
         return False
-    last = _is_key(table, i + 1) and not _names_time(table, table.rows[i + 1])
-    prose = kind(cells[1]) == "date" or cells[1].count(" ") > 3
-    return (last or prose) and not TIMES.fullmatch(cells[0].lower())
+    names = [int(cells[j]) for j in columns]
+
+    below = [table.rows[k] for k in range(i + 1, min(i + 1 + ROWS_BELOW, len(table.rows)))]
+    values = [row[j] for row in below for j in columns if j < len(row)]
+    if _are_years_in_order(names):
+        # Rising years may stand over a few values in their range. Falling ones are rarer as names.
+        are_years = [value.isdecimal() and int(value) in NAMING_YEARS for value in values]
+        return not all(are_years) if names[0] < names[1] else not any(are_years)
+
+    is_count = names[0] in (0, 1) and names == list(range(names[0], names[0] + len(names)))
+    n_fractions = sum(not value.lstrip("-").isdecimal() for value in values)
+    # "0,1" alone may be data, but not under the blank name that pandas gives its index.
+    return is_count and 2 * n_fractions > len(values) and (len(names) > 2 or not cells[0])
 
 
-def _is_under(table: Profile, i: int, *, first: bool) -> bool:
-    """Whether a row below the names belongs to them: units, years, or the name of the dates."""
-    cells = table.rows[i]
-    if table.is_words(i) and (not first or not cells[0] or table.votes(i)[1] > 1):
-        return True
-    if first and not cells[0]:
-        years = table.filled(i) > 1 and all(period(cell) == "years" for cell in cells if cell)
-        if set(cells) == {"", "-"} or (years and table.kinds[0] in ("text", "date")):
-            return True
-    bracketed = table.is_words(i) and _is_bracketed(cells)
-    return bracketed or (table.kinds[0] == "date" and _is_key(table, i))
+def _numeric_columns(table: Profile) -> list[int]:
+    """The columns of numbers, with or without flags."""
+    typical = table.rows[table.sample[0]]
+    return [
+        j
+        for j, usual in enumerate(table.kinds)
+        if usual == "number" or (j < len(typical) and qualified(typical[j]))
+    ]
 
 
-def _is_bracketed(cells: list[str]) -> bool:
-    return all(cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell)
+def _are_years_in_order(numbers: list[int]) -> bool:
+    in_order = sorted(set(numbers)) in (numbers, numbers[::-1])
+    return in_order and all(number in NAMING_YEARS for number in numbers)
 
 
-def _has_units(cells: list[str]) -> bool:
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) >= sum(map(bool, cells))
+# Choosing among the candidates
 
 
-def _joined(upper: list[str], lower: list[str]) -> list[str]:
-    """Two rows of names as one. A name above spans the blanks to its right, as if merged."""
-    found, span = [], ""
-    for j, (above, below) in enumerate(itertools.zip_longest(upper, lower, fillvalue="")):
-        parts = (above or (span if below else ""), below)
-        found.append(" ".join(dict.fromkeys(filter(None, parts))))
-        span = (above or span) if j else ""
-    return found
+def _fullness(table: Profile, i: int) -> int:
+    return min(table.n_filled(i), table.n_used)
+
+
+def _header_of_text(table: Profile) -> int:
+    """With no numbers to go by, the fullest of the first wide rows."""
+    wide = (i for i in range(min(len(table.rows), SEARCH_ROWS)) if _is_wide(table, i))
+    first_wide = itertools.islice(wide, MAX_HEADER_ROWS + 1)
+    return max(first_wide, key=lambda i: _fullness(table, i), default=0)
+
+
+def _choose_by_width(table: Profile, unmarked: list[int], candidates: list[int]) -> list[int]:
+    """The last row with about a word for each column; else a comment that has exactly that.
+
+    This is for text that is split at blanks, where a title is as full as a header.
+    """
+    plain = [i for i in unmarked if not (table.follows_empty_line(i + 1) and is_sentence(table, i))]
+    fitting = [i for i in plain if abs(len(table.rows[i]) - table.width) <= 1] or plain[-1:]
+
+    # Two are kept, since the last may hold the units.
+    found = fitting[-2:] or [i for i in candidates[-2:] if names_the_columns(table, i)]
+    if len(found) == 2 and roles.has_units(table.rows[found[1]]):
+        return found[:1]
+    return found[-1:]
+
+
+def _fullest(table: Profile, found: list[int]) -> list[int]:
+    """The rows with the most names. Units in brackets are no names."""
+    first, *rest = found
+    found = [first, *(i for i in rest if not roles.is_bracketed(table.rows[i]))]
+    most = max(_fullness(table, i) for i in found)
+    return [i for i in found if _fullness(table, i) == most]
+
+
+def _without_titles(table: Profile, found: list[int]) -> list[int]:
+    """The last block of rows on consecutive lines, without any titles at its top."""
+    lines = table.rows.line[found]
+    for k, i in enumerate(found[:-1]):
+        is_consecutive = lines[-1] - lines[k] == len(found) - 1 - k
+        if is_consecutive and not roles.is_title(table, i):
+            return found[k:]
+    return found[-1:]
+
+
+def _is_mostly_preamble(table: Profile, found: list[int]) -> bool:
+    """Whether there are too many rows for a header. If they end alike, they may be data instead."""
+    n_endings = len({table.rows[i][-1] for i in found})
+    return len(found) > MAX_HEADER_ROWS and 2 * n_endings > len(found)
+
+
+def _refuse_if_ambiguous(table: Profile, found: list[int]) -> None:
+    """Over two columns, a line of "key,value" cannot be told from the names or their units."""
+    if len(found) < 2 or table.n_used != 2:
+        return
+    if sum(roles.names_the_dates(table, table.rows[i]) for i in found) == 1:
+        return
+    if roles.is_lone_label(table, found[-1] + 1):  # so pandas wrote them all as its header
+        return
+
+    first, second = table.rows.line[found[:2]]
+    raise ValueError(
+        f"lines {first} and {second} could each be the header. "
+        "Pass header as the line of the names."
+    )

@@ -2,116 +2,141 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from reglib.tables._cells.kinds import kind, qualified
+from reglib.tables._cells.kinds import TYPED, Kind, kind, qualified
 from reglib.tables._file.rows import Rows
+from reglib.tables._file.split import BLANKS
+from reglib.tables._layout.sample import choose_sample
 
 #: What the lines of a preamble start with.
-MARKS = "#!%^@*/;"
+COMMENT_MARKS = "#!%^@*/;"
+#: A header is sought among this many rows of data, and no further past the start of the sample.
+SEARCH_ROWS = 100
+#: A note quotes this much of a line, which is enough to find it.
+QUOTED_LENGTH = 60
+
+
+class Votes(NamedTuple):
+    """A row's filled cells in the columns of numbers and dates: those that fit, and the others."""
+
+    fit: int
+    unfit: int
 
 
 class Profile:
-    """The `kinds` of the columns, judged by the rows in `sample`. Methods take a row's position.
+    """The columns of a table, as a sample of its rows shows them.
 
-    `marked` tells the rows that start like a comment, unless most of the data do so too.
+    Attributes
+    ----------
+    sample
+        The positions of those rows.
+    kinds
+        The usual kind of each column.
+    n_typed, n_used
+        How many columns hold numbers or dates, and how many hold anything.
+    is_marked
+        Which rows start like a comment, with a mark that most rows of data lack.
+    by_blanks
+        Whether blanks separate the cells, so that any sentence splits into cells too.
+    search_end
+        The row before which the data must have begun.
     """
 
     def __init__(self, rows: Rows, missing: frozenset[str], notes: list[str]) -> None:
         if not len(rows):
             raise ValueError("it is empty. Pass a file that holds a table.")
-        self.rows, self.missing, self.notes = rows, missing, notes
-        self.blanks, self.leads = rows.delimiter == " ", rows.leads()
-        marks = list(MARKS.replace(rows.separator, "").encode())
-        self.sample = _sample(rows, np.isin(self.leads, marks))
-        usual = Counter(self.leads[self.sample].tolist())
-        self.marked = np.isin(self.leads, [m for m in marks if 2 * usual[m] <= len(self.sample)])
+        self.rows = rows
+        self.missing = missing
+        self.notes = notes
+        self.by_blanks = rows.delimiter == BLANKS
+        self.first_bytes = rows.first_bytes()
 
-        sample, self.kinds = [rows[i] for i in self.sample], list[str]()
-        width = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
-        for j in range(width):
-            seen = Counter(self.kind(cells[j]) for cells in sample if j < len(cells))
-            most = max(("number", "date", "text"), key=seen.__getitem__)
-            self.kinds.append(most if seen[most] else "missing")
-        self.n_typed = self.kinds.count("number") + self.kinds.count("date")
-        self.n_used = width - self.kinds.count("missing")
+        marks = [ord(mark) for mark in COMMENT_MARKS if mark != rows.separator]
+        self.sample = choose_sample(rows, np.isin(self.first_bytes, marks))
+        self.search_end = min(self.sample[0] + SEARCH_ROWS, len(rows))
+
+        # Data may start with such a mark too, as colours like "#ff0000" do.
+        counts = Counter(self.first_bytes[self.sample].tolist())
+        rare_marks = [mark for mark in marks if 2 * counts[mark] <= len(self.sample)]
+        self.is_marked = np.isin(self.first_bytes, rare_marks)
+
+        self.kinds = self._column_kinds()
+        self.width = len(self.kinds)
+        self.n_typed = sum(usual in TYPED for usual in self.kinds)
+        self.n_used = self.width - self.kinds.count("missing")
+
+    def _column_kinds(self) -> list[Kind]:
+        sample = [self.rows[i] for i in self.sample]
+        widths = Counter(map(len, sample))
+        usual_width = max(widths, key=lambda width: (widths[width], width))
+
+        by_preference: tuple[Kind, ...] = ("number", "date", "text")
+        kinds: list[Kind] = []
+        for j in range(usual_width):
+            counts = Counter(self.kind(cells[j]) for cells in sample if j < len(cells))
+            usual = max(by_preference, key=counts.__getitem__)
+            kinds.append(usual if counts[usual] else "missing")
+        return kinds
 
     def within(self, some: slice) -> "Profile":
-        """The profile of `some` of the rows. The others are forgotten."""
+        """The profile of `some` of the rows. The others are forgotten, by this profile too."""
         self.rows.keep(some)
         return Profile(self.rows, self.missing, self.notes)
 
-    def kind(self, cell: str) -> str:
-        found = kind(cell)
-        return "missing" if found == "text" and cell.lower() in self.missing else found
+    def kind(self, cell: str) -> Kind:
+        """What `cell` looks like, given the words that the user has declared as missing."""
+        alone = kind(cell)
+        return "missing" if alone == "text" and cell.lower() in self.missing else alone
 
-    def _fits(self, i: int) -> list[tuple[str, bool]]:
-        pairs = zip(self.rows[i], self.kinds, strict=False)
-        found = ((c, self.kind(c), usual) for c, usual in pairs if usual in ("number", "date"))
-        return [(cell, own == usual) for cell, own, usual in found if own != "missing"]
-
-    def votes(self, i: int) -> tuple[int, int]:
-        """In the columns of numbers and dates: the cells that fit, and those that do not."""
-        fits = [fit for _, fit in self._fits(i)]
-        return sum(fits), len(fits) - sum(fits)
-
-    def filled(self, i: int) -> int:
+    def n_filled(self, i: int) -> int:
         return sum(map(bool, self.rows[i]))
 
-    def after_gap(self, i: int) -> bool:
+    def first_filled(self, i: int) -> str:
+        return next(filter(None, self.rows[i]), "")
+
+    def follows_empty_line(self, i: int) -> bool:
         return self.rows.line[i] > self.rows.line[i - 1] + 1
+
+    def votes(self, i: int) -> Votes:
+        pairs = zip(self.rows[i], self.kinds, strict=False)
+        fit = sum(usual in TYPED and self.kind(cell) == usual for cell, usual in pairs)
+        return Votes(fit, len(self.unfit_cells(i)))
+
+    def unfit_cells(self, i: int) -> list[str]:
+        """The cells that stand where a number or a date belongs, and are something else."""
+        return [
+            cell
+            for cell, usual in zip(self.rows[i], self.kinds, strict=False)
+            if usual in TYPED and self.kind(cell) not in (usual, "missing")
+        ]
 
     def is_data(self, i: int) -> bool:
         fit, unfit = self.votes(i)
-        return fit > 0 and not unfit and not self.is_comment(i)
+        return fit > 0 and unfit == 0 and not self.is_comment(i)
 
     def is_flagged(self, i: int) -> bool:
         """Whether some cells do not fit, and all of those are like "<1" or "5.5 p"."""
-        odd = [cell for cell, fit in self._fits(i) if not fit]
-        return bool(odd) and all(map(qualified, odd))
+        unfit = self.unfit_cells(i)
+        return bool(unfit) and all(map(qualified, unfit))
 
     def is_words(self, i: int) -> bool:
         """Whether there are words, and only words, where the numbers and dates belong."""
         fit, unfit = self.votes(i)
-        return fit == 0 < unfit and not self.is_flagged(i)
+        return fit == 0 and unfit > 0 and not self.is_flagged(i)
 
     def is_comment(self, i: int) -> bool:
         first = self.rows[i][0]
-        return first.startswith("# ") or (self.blanks and self.marked[i] and kind(first) == "text")
+        if first.startswith("# "):
+            return True
+        return self.by_blanks and self.is_marked[i] and kind(first) == "text"
 
-    def skip(self, at: Sequence[int], where: str) -> None:
-        """Note that the rows `at` are left out."""
-        if at:
-            more = f" and {len(at) - 1} more" if at[1:] else ""
-            text = " ".join(filter(None, self.rows[at[0]]))[:60]
-            self.notes.append(f"Skipped line {self.rows.line[at[0]]} ({text!r}){more}, {where}.")
-
-
-def _sample(rows: Rows, marked: np.ndarray) -> list[int]:
-    """Rows from the thick of the numbers, however long the text above and below them is."""
-    n = len(rows)
-    if n <= 8:
-        return [i for i in range(n > 1, n) if not marked[i]] or list(range(n > 1, n))
-    # A row weighs more the more numbers it has, and the less else.
-    weights = np.square(rows.numbers, dtype=np.float32)
-    weights /= np.maximum(12 * rows.used, rows.stop - rows.start)
-    if np.count_nonzero(weights[~marked]) < 5:
-        weights += rows.used / 600
-    weights[marked] /= 100
-    middle = _median(weights)
-    # Keys and values hold numbers too, but a header follows them, and a table that is wider.
-    wider = middle + np.flatnonzero(rows.used[middle:] > 2)
-    headed = wider.size > 3 and rows.numbers[wider[0]] < rows.numbers[wider[2]]
-    if headed and rows.width[middle] <= 2:
-        middle = wider[0] + _median(weights[wider[0] :])
-    sample = list(range(middle, min(middle + 25, n)))
-    numeric = [i for i in sample if rows.numbers[i] and 5 * weights[i] > weights[middle]]
-    if numeric[1:] and 2 * len(numeric) > numeric[-1] - middle + 1:
-        return numeric
-    return sample if sample[2:] and not numeric else list(range(n // 2, min(n // 2 + 25, n)))
-
-
-def _median(weights: np.ndarray) -> int:
-    sums = np.cumsum(weights, dtype=float)
-    return int(np.searchsorted(sums, sums[-1] / 2))
+    def note_skipped(self, skipped: Sequence[int], where: str) -> None:
+        if not skipped:
+            return
+        line = self.rows.line[skipped[0]]
+        text = " ".join(filter(None, self.rows[skipped[0]]))[:QUOTED_LENGTH]
+        more = f" and {len(skipped) - 1} more" if len(skipped) > 1 else ""
+        self.notes.append(f"Skipped line {line} ({text!r}){more}, {where}.")

@@ -3,31 +3,42 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from reglib._core import checks
-from reglib.tables._cells import dates as _dates
-from reglib.tables._cells.dates import MONTHS
-from reglib.tables._cells.kinds import gap_codes, listed
-from reglib.tables._pick import times as _times
-from reglib.tables._pick.features import (
-    Where,
-    conditions,
+from reglib.tables._cells.gaps import notes_on_likely_codes
+from reglib.tables._notes import listed
+from reglib.tables._pick.across import TimesAcross, find_times_across, unfold
+from reglib.tables._pick.columns import (
+    diagnose_column,
     find_column,
-    is_label,
-    is_number,
-    key,
-    numbers,
-    packed,
-    part,
+    is_numeric,
+    require_numbers,
+    to_floats,
+)
+from reglib.tables._pick.labels import is_identifier
+from reglib.tables._pick.stacked import find_restarting_count, refuse_stacked_series
+from reglib.tables._pick.times import find_time_columns, make_index
+from reglib.tables._pick.where import (
+    ANY_VALUE,
+    Selection,
+    Where,
+    column_or_part,
+    conditions,
     select,
-    spoiled,
 )
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Observations(NamedTuple):
+    """The values of one series or several, before they are told apart and sorted."""
+
+    values: pd.Series  # indexed by time
+    rows: pd.Index  # the row of the table from which each value comes
+    other_columns: list[Hashable]  # those that hold neither times nor values
 
 
 def as_series(
@@ -47,7 +58,7 @@ def as_series(
     or a column named twice, allows several values. Series that are stacked in one table are
     refused until `where` picks one, or pools them with ``"Entity=*"``.
     """
-    return _series(table, None, column, time, where)[""]
+    return _pick_series(table, None, column, time, where)[""]
 
 
 def as_groups(
@@ -59,136 +70,121 @@ def as_groups(
     where: Where = None,
 ) -> dict[str, pd.Series]:
     """What `as_series` gives, for each value in the column `by`, in the order of the table."""
-    return _series(table, part(table, by).name, column, time, where)
+    return _pick_series(table, column_or_part(table, by).name, column, time, where)
 
 
-def _series(whole: Any, by: Any, column: Any, time: Any, where: Where) -> dict[str, Any]:
-    import pandas as pd
+def _pick_series(
+    whole: pd.DataFrame, by: Hashable, column: Hashable, time: Hashable, where: Where
+) -> dict[str, pd.Series]:
+    """A series for each value in `by`. Without `by` there is one, under the name ""."""
+    selection = select(whole, where)
+    table = selection.table
+    notes = selection.notes
 
-    table, notes, fixed = select(whole, where)
-    if column is None and time is None and (across := _times.across(table, whole.attrs)):
-        values, rows, labels = _unfolded(table, *across, notes)
+    across = None
+    if column is None and time is None:
+        across = find_times_across(table, whole.attrs)
+    if across is not None:
+        found = _read_across(table, across, notes)
     else:
-        column = None if column is None else find_column(table, column)
-        others = [name for name in table.columns if name != column]
-        times = _times.columns(table, others) if time is None else [find_column(table, time)]
-        times = times or [name for name in _times.restarting(whole) if name != column]
-        labels = [name for name in others if name not in times]
-        if column is None:
-            column = _only_numbers(table, [name for name in labels if name not in (by, *fixed)])
-        found = numbers(table, column).to_numpy(float, na_value=np.nan)
-        values, rows = pd.Series(found, _times.index(table, times, notes), name=column), table.index
-        notes += [note for note in gap_codes(values.to_frame()) if note not in notes]
+        found = _read_down(whole, selection, by, column, time)
+    values, rows, other_columns = _without_unplaced(found, table, by, notes)
 
-    kept = values.index.notna()
-    if lost := np.sum(~kept):
-        notes.append(f"Left out {lost} of {len(values)} rows, which have no time.")
-    if by is not None and (lost := np.sum(unnamed := part(table, by)[rows].isna().to_numpy())):
-        notes.append(f"Left out {lost} of {len(values)} values, which have no {by!r}.")
-        kept &= ~unnamed
-    values, rows = values[kept], rows[kept]
-    known = [name for name, wanted in conditions(whole, where).items() if wanted == ["*"]]
-    known += [] if by is None else [by]
-    _check_stacked(table, values, rows, known, [n for n in labels if n != column], notes)
+    # Times may repeat from one group to the next, and where the user pools series on purpose.
+    expected = [name for name, allowed in conditions(whole, where).items() if allowed == ANY_VALUE]
+    if by is not None:
+        expected.append(by)
+    refuse_stacked_series(table, values.index, rows, expected, other_columns, notes)
 
-    groups = {"": values} if by is None else _grouped(values, part(table, by)[rows], notes)
+    groups = {"": values}
+    if by is not None:
+        groups = _split_into_groups(values, column_or_part(table, by)[rows], notes)
+
     groups = {name: series.sort_index(kind="stable") for name, series in groups.items()}
     for series in groups.values():
         series.attrs = {"notes": notes}
     return groups
 
 
-def _grouped(values: Any, by: Any, notes: list[str]) -> dict[str, Any]:
-    codes, names = by.factorize()
-    names = names.astype(str).str.removesuffix(".0" if by.dtype.kind == "f" else "\0")
+def _read_across(table: pd.DataFrame, across: TimesAcross, notes: list[str]) -> Observations:
+    names = across.names
+    notes.append(f"The times are the columns {names[0]!r} to {names[-1]!r} (see column).")
+    return Observations(unfold(table, across), table.index.repeat(len(names)), across.other_columns)
+
+
+def _read_down(
+    whole: pd.DataFrame, selection: Selection, by: Hashable, column: Hashable, time: Hashable
+) -> Observations:
+    """The values in one column, and their times from others."""
+    import pandas as pd
+
+    table, notes, pinned = selection
+    if column is not None:
+        column = find_column(table, column)
+    candidates = [name for name in table.columns if name != column]
+
+    times = find_time_columns(table, candidates) if time is None else [find_column(table, time)]
+    if not times:
+        # A count is seen to start again only in the whole table, before `where` picks a series.
+        count = find_restarting_count(whole)
+        times = [count] if count not in (None, column) else []
+
+    others = [name for name in candidates if name not in times]
+    if column is None:
+        column = _only_value_column(table, [name for name in others if name not in (by, *pinned)])
+        others.remove(column)
+
+    numbers = to_floats(require_numbers(table[column]))
+    values = pd.Series(numbers, make_index(table, times, notes), name=column)
+    notes += [note for note in notes_on_likely_codes(values.to_frame()) if note not in notes]
+    return Observations(values, table.index, others)
+
+
+def _only_value_column(table: pd.DataFrame, names: list[Hashable]) -> Hashable:
+    """The one column that may hold the values. If it is not quite numbers, the caller says why."""
+    numeric = [
+        name
+        for name in names
+        if is_numeric(table[name]) or diagnose_column(table[name]).usual_kind != "text"
+    ]
+    measured = [name for name in numeric if not is_identifier(table, name)]
+
+    choices = measured or numeric or names
+    if len(choices) != 1:
+        raise ValueError(f"Pass column, one of: {listed(choices or table.columns)}.")
+    return choices[0]
+
+
+def _without_unplaced(
+    found: Observations, table: pd.DataFrame, by: Hashable, notes: list[str]
+) -> Observations:
+    """`found` without the values that have no time, or no group."""
+    values, rows, other_columns = found
+
+    is_placed = values.index.notna()
+    if not is_placed.all():
+        notes.append(f"Left out {np.sum(~is_placed)} of {len(values)} rows, which have no time.")
+
+    if by is not None:
+        has_group = column_or_part(table, by)[rows].notna().to_numpy()
+        if not has_group.all():
+            n_lost = np.sum(~has_group)
+            notes.append(f"Left out {n_lost} of {len(values)} values, which have no {by!r}.")
+        is_placed &= has_group
+
+    return Observations(values[is_placed], rows[is_placed], other_columns)
+
+
+def _split_into_groups(values: pd.Series, by: pd.Series, notes: list[str]) -> dict[str, pd.Series]:
+    codes, levels = by.factorize()
+    names = levels.astype(str)
+    if by.dtype.kind == "f":  # whole numbers, which a gap has turned into floats
+        names = names.str.removesuffix(".0")
     groups = {names[code]: series for code, series in values.groupby(codes)}
-    if empty := [name for name, series in groups.items() if series.isna().all()]:
-        notes.append(f"Left out, as they have no value: {listed(empty)}.")
+
+    empty = [name for name, series in groups.items() if series.isna().all()]
     if len(empty) == len(groups):
         raise ValueError(f"No row has a value, a time and a {by.name!r}. Pass another column.")
+    if empty:
+        notes.append(f"Left out, as they have no value: {listed(empty)}.")
     return {name: series for name, series in groups.items() if name not in empty}
-
-
-def _only_numbers(table: Any, names: list[Any]) -> Any:
-    options = [name for name in names if is_number(table[name]) or spoiled(table[name])]
-    options = [name for name in options if not is_label(table, name)] or options or names
-    if len(options) != 1:
-        raise ValueError(f"Pass column, one of: {listed(options or table.columns)}.")
-    return options[0]
-
-
-def _unfolded(table: Any, names: list[Any], times: Any, notes: list[str]) -> Any:
-    """The columns `names` as one Series, the row of each value, and the other columns."""
-    import pandas as pd
-
-    notes.append(f"The times are the columns {names[0]!r} to {names[-1]!r} (see column).")
-    values = np.column_stack([numbers(table, n).to_numpy(float, na_value=np.nan) for n in names])
-    rows = table.index.repeat(len(names))
-    others = table.columns.difference(names, sort=False).tolist()
-    if times is None:
-        year = numbers(table, others.pop(0))[rows].to_numpy(int)
-        month = np.tile([MONTHS.index(key(name)[:3]) + 1 for name in names], len(table))
-        times = pd.Index(_dates.assemble(year, month), name="date")
-    else:
-        times = times[np.tile(np.arange(len(names)), len(table))]
-    texts = [name for name in others if not is_number(table[name]) and table[name].notna().any()]
-    name = table[texts[0]].dropna().iloc[0] if texts and len(table) == 1 else "value"
-    return pd.Series(values.ravel(), times, name=name), rows, others
-
-
-def _check_stacked(
-    table: Any, values: Any, rows: Any, known: list[Any], labels: list[Any], notes: list[str]
-) -> None:
-    """Refuse times that repeat because several series lie one above the other.
-
-    The columns `known` may tell series apart. Of the columns `labels`, none may.
-    """
-    import pandas as pd
-
-    if values.index.is_unique:
-        return
-    keys = [values.index, *(part(table, name)[rows] for name in known)]
-
-    def repeats(*more: Any) -> int:
-        return int(pd.MultiIndex.from_arrays([*keys, *more]).duplicated().sum())
-
-    if not (count := repeats()):
-        return
-    notes.append(f"{count} rows repeat an earlier time in {values.index.name!r} (see time).")
-    # A series has several points, and its name is text or else a whole number.
-    labels = [
-        some for n in labels[:50] for some in (packed(table) * (n == table.columns[0]) or [n])
-    ]
-    columns = {name: part(table, name)[rows] for name in labels}
-    columns = {
-        name: column
-        for name, column in columns.items()
-        if column.dtype.kind != "M"
-        and 1 < column.nunique(dropna=False) <= len(rows) / 2
-        and not (is_number(column) and (column.dropna() % 1).any())
-    }
-    found, rest = [], count
-    while rest > count / 20:
-        left = {name: repeats(column) for name, column in columns.items()}
-        if not (helpful := [name for name in left if left[name] < 0.9 * rest]):
-            break
-        found.append(best := min(helpful, key=lambda name: (is_number(columns[name]), left[name])))
-        keys.append(columns[best])
-        rest = left[best]
-    if not found:
-        return
-    names = [columns[name].array for name in found]
-    series = values.groupby(names, sort=False, dropna=False, observed=True).ngroup()
-    blocks = np.count_nonzero(np.diff(series)) == series.max()
-    clear = rest <= count / 20 and len(rows) >= 2 * (series.max() + 1)
-    first = columns[found[0]].dropna().unique().tolist()
-    message = (
-        f"several series, told apart by {listed(found)}. Pick one with where, as in "
-        f"'{found[0]}={first[0]}', take each with by, or pool them with '{found[0]}=*'. "
-        f"{found[0]!r} has: {listed(first)}."
-    )
-    if clear and (blocks or 3 * count >= len(rows)) and not is_number(columns[found[0]]):
-        raise ValueError(f"The table holds {message}")
-    if 10 * count >= len(rows) or (clear and blocks):
-        notes.append(f"All rows were pooled, but the table may hold {message}")
-        checks.warn_doubtful(notes[-1])

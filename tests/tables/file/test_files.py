@@ -16,7 +16,7 @@ import pytest
 from reglib import tables
 from reglib._core import checks
 from reglib.tables import _limits
-from reglib.tables._cells import body as _body
+from reglib.tables._cells import parse
 
 TEXT = b"date,x,n\n2022-01-03,0.5,1\n2022-01-04,1.5,2\n2022-01-05,2.5,3\n"
 # The same table from B2 of a sheet "Data", after a sheet of notes, as xlwt writes it.
@@ -189,6 +189,6 @@ def test_a_file_too_large_for_memory_is_refused_with_its_size(read, monkeypatch)
     monkeypatch.setattr(checks, "memory_limit", lambda: 5e6)
     with pytest.raises(ValueError, match="its 300,000 cells needs about"):
         read("1,2,3\n" * 100_000)
-    monkeypatch.setattr(_body, "_read_csv", exhaust)
+    monkeypatch.setattr(parse, "read_csv", exhaust)
     with pytest.raises(ValueError, match=f"its {len(TEXT)} bytes need more memory"):
         read(TEXT)

@@ -1,0 +1,57 @@
+"""Sort a column's cells into shapes, so that a long column is judged by a few examples."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"000000000")
+
+
+class Cells:
+    """A column of text. Cells have the same shape if they differ only in their digits.
+
+    Attributes
+    ----------
+    text
+        The cells, stripped, as an array of strings.
+    shapes
+        The number of each cell's shape, in order of appearance.
+    first, examples
+        The position of the first cell of each shape, and that cell.
+    """
+
+    def __init__(self, text: Any) -> None:
+        self.text: np.ndarray = np.asarray(text, dtype=object)
+        self.shapes = _number_shapes(self.text)
+        # A shape is new where its number exceeds all before it.
+        self.first = np.flatnonzero(np.diff(np.maximum.accumulate(self.shapes), prepend=-1))
+
+        if any(cell != cell.strip() for cell in self.text[self.first]):
+            self.text = np.array([cell.strip() for cell in self.text], dtype=object)
+        self.examples: list[str] = self.text[self.first].tolist()
+
+    def where(self, test: Callable[[str], Any]) -> np.ndarray:
+        """Which cells have a shape whose example passes `test`."""
+        passes = np.array([bool(test(cell)) for cell in self.examples], bool)
+        return passes[self.shapes]
+
+    def positions(self) -> list[np.ndarray]:
+        """For each shape, the positions of its cells."""
+        order = np.argsort(self.shapes, kind="stable")
+        ends = np.cumsum(np.bincount(self.shapes))
+        return np.split(order, ends[:-1])
+
+
+def _number_shapes(text: np.ndarray) -> np.ndarray:
+    import pandas as pd
+
+    # One long string is translated far sooner than many short ones. No cell holds a zero byte.
+    joined = "\0".join(text.tolist()).encode(errors="replace").translate(DIGITS_TO_ZERO) + b"\0"
+
+    first_shape = joined[: joined.index(b"\0") + 1]
+    if joined == first_shape * text.size:
+        return np.zeros(text.size, np.int8)
+
+    shapes = joined.split(b"\0", text.size)[: text.size]
+    return pd.factorize(np.array(shapes, dtype=object))[0]
