@@ -10,24 +10,43 @@ import sys
 from types import ModuleType
 from typing import Any
 
-from reglib._moved import cur, path, report, trend, turning
-
 #: The name in a released pickle, and the name today.
 MOVED = {
     "reglib._checks:ConvergenceWarning": "reglib._core.checks:ConvergenceWarning",
     "reglib._checks:DoubtWarning": "reglib._core.checks:DoubtWarning",
     "reglib._validation:CrossValidation": "reglib._core.grid:CrossValidation",
+    "reglib.cur._path:_rebuild": "reglib.cur._newton.points:weights_at",
     "reglib.datasets._columns:as_features": "reglib.tables:as_features",
     "reglib.datasets._columns:as_matrix": "reglib.tables:as_matrix",
     "reglib.datasets._columns:as_series": "reglib.tables:as_series",
     "reglib.datasets._columns:example_file": "reglib.datasets:example_file",
     "reglib.datasets._registry:DataUnavailable": "reglib.datasets:DataUnavailable",
     "reglib.datasets._table:read_table": "reglib.tables:read_table",
-    **path.MOVED,
-    **cur.MOVED,
-    **trend.MOVED,
-    **turning.MOVED,
-    **report.MOVED,
+    "reglib.path._validate:Assessment": "reglib.path._cv.assess:Assessment",
+    "reglib.report._jobs:Cell": "reglib.report.full._cells:Cell",
+    "reglib.report._jobs:Protocol": "reglib.report.full._cells:Protocol",
+    "reglib.report._measure:measure": "reglib.report.full._measure:measure",
+    "reglib.tables._columns:as_features": "reglib.tables:as_features",
+    "reglib.tables._columns:as_matrix": "reglib.tables:as_matrix",
+    "reglib.tables._columns:find_column": "reglib.tables:find_column",
+    "reglib.tables._series:as_groups": "reglib.tables:as_groups",
+    "reglib.tables._series:as_series": "reglib.tables:as_series",
+    "reglib.trend._choose:TrendPath": "reglib.trend._results:TrendPath",
+    "reglib.trend._choose:cross_validate": "reglib.trend._cv:cross_validate",
+    "reglib.trend._choose:l1_path": "reglib.trend._path:l1_path",
+    "reglib.trend._choose:with_error": "reglib.trend._path:with_error",
+    "reglib.trend._choose:with_kinks": "reglib.trend._path:with_kinks",
+    "reglib.trend._decompose:Decomposition": "reglib.trend._decompose.api:Decomposition",
+    "reglib.trend._decompose:decompose": "reglib.trend._decompose.api:decompose",
+    "reglib.trend._exact:Solution": "reglib.trend._exact.solver:Solution",
+    "reglib.trend._filter:Segment": "reglib.trend._results:Segment",
+    "reglib.trend._filter:TrendFit": "reglib.trend._results:TrendFit",
+    "reglib.trend._filter:TrendFits": "reglib.trend._results:TrendFits",
+    "reglib.trend._periods:Season": "reglib.trend._series.seasons:Season",
+    "reglib.trend._periods:Span": "reglib.trend._series.durations:Span",
+    "reglib.trend._series:Series": "reglib.trend._series.series:Series",
+    "reglib.trend._series:Timeline": "reglib.trend._series.timeline:Timeline",
+    "reglib.trend._turns.pieces:Pieces": "reglib.trend._turning.pieces:Pieces",
 }
 
 

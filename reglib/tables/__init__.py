@@ -15,7 +15,6 @@ reglib, so it is imported inside the functions that use it.
 """
 
 from reglib import _legacy
-from reglib._moved import tables as _moved  # TRANSITIONAL
 from reglib.tables._pick.columns import find_column
 from reglib.tables._pick.features import as_features
 from reglib.tables._pick.matrix import as_matrix
@@ -24,5 +23,4 @@ from reglib.tables._read import read_table
 
 __all__ = ["as_features", "as_groups", "as_matrix", "as_series", "find_column", "read_table"]
 
-_legacy.MOVED.update(_moved.MOVED)  # TRANSITIONAL
 _legacy.serve(__name__)

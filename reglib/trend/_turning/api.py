@@ -37,7 +37,7 @@ BYTES_PER_SEASON_ENTRY = 16.0
 class Options(NamedTuple):
     """The checked arguments, in the user's units."""
 
-    count: int | None
+    n_turns: int | None
     seasons: list[Season]
     min_spacing: float
     sigma: float | None
@@ -140,12 +140,12 @@ def _without_nodes(series: Series, nodes: Indices) -> Series:
 def _find(series: Series, options: Options) -> Found:
     """Run the engine on `series`. Its answer is in the units of `_engine_units`."""
     task = _pose_task(series, options)
-    if options.count is not None and options.count > task.max_count:
+    if options.n_turns is not None and options.n_turns > task.max_count:
         raise ValueError(
-            f"n is {options.count}, and min_spacing leaves room for {task.max_count} turns, "
+            f"n is {options.n_turns}, and min_spacing leaves room for {task.max_count} turns, "
             "counting from both ends. Pass fewer turns, or a smaller spacing."
         )
-    return find_turns(task, options.count)
+    return find_turns(task, options.n_turns)
 
 
 def _pose_task(series: Series, options: Options) -> Task:

@@ -1,1 +1,0 @@
-"""Each package's part of the table in `reglib._legacy`."""
