@@ -17,12 +17,23 @@ from sphinx.config import Config
 from sphinx.util import logging
 
 ROOT = Path(__file__).resolve().parents[2]
-PAGES = {file: file.name for file in [*ROOT.glob("docs/*.md"), *ROOT.glob("notebooks/*.ipynb")]}
-PAGES |= {ROOT / "README.md": "readme.md", ROOT / "data" / "README.md": "data.md"}
+#: Each file that is a page, and its name on the site.
+PAGES = {
+    **{file: file.name for file in ROOT.glob("docs/*.md")},
+    **{file: file.name for file in ROOT.glob("notebooks/*.ipynb")},
+    ROOT / "README.md": "readme.md",
+    ROOT / "CONTRIBUTING.md": "contributing.md",
+    ROOT / "data" / "README.md": "data.md",
+    ROOT / "LICENSES" / "DATA.md": "data-licences.md",
+}
 MODULES = """path path.paper cur cur.paper trend trend.paper estimators tables datasets report
     report.full""".split()  # noqa: SIM905
 #: The gallery's order within a paper. Any other notebook is a reproduction, and comes second.
-DEPTH = {"spam": 0, "timing": 0, "synthetic": 0, "extensions": 2, "selection": 2, "your_data": 3}
+DEPTH = {
+    **dict.fromkeys(["spam", "tables", "synthetic"], 0),
+    **dict.fromkeys(["protocol", "extensions", "selection"], 2),
+    "your_data": 3,
+}
 LINK = re.compile(r"""(\]\(|<img src="|<a href=")(?![a-z]+:)([^\s)"#]*)(#[^\s)"]*)?(?=[)"])""")
 CODE = re.compile(r"(^```.*?^```|`[^`\n]*`|\$\$.*?\$\$|\$[^$\n]*\$)", re.DOTALL | re.MULTILINE)
 
