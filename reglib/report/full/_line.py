@@ -85,7 +85,7 @@ class Line:
         if not names:
             return "not known"
         text = names[0] if len(names) == 1 else f"tie: {', '.join(names)}"
-        return f"{text}, so far" if self.undecided() else text
+        return f"{text} (so far)" if self.undecided() else text
 
     def cells(self) -> dict[str, str]:
         """The line as text: its measure, each method's cell, and the best."""

@@ -89,7 +89,8 @@ def _saving(theirs: Line, method: str, ours: Line) -> Outcome:
     share = ours.share(method)
     if share is None:
         return ours.text(method), None
-    text = f"saves {1 - share:.0%}" if share <= 1 else f"loses {share - 1:.0%}"
+    saving = round(100 * (1 - share))
+    text = f"saves {saving}%" if saving >= 0 else f"loses {-saving}%"
     their_share = theirs.amount(method) / theirs.amount("origin")
     return text, abs(share - their_share) <= SAVING_TOLERANCE
 

@@ -37,9 +37,9 @@ def test_a_line_gives_origins_median_and_the_others_as_shares_of_it():
         (row(10.4, 15, 16), "tie: SSR+WS, Ida et al."),  # its runs overlap
         (row(12, 13, 14), "Ida et al."),
         (row(5), "SSR+WS"),
-        (row(5, finished=False), "Ida et al., so far"),
+        (row(5, finished=False), "Ida et al. (so far)"),
         (row(50, finished=False), "Ida et al."),  # it has lost already
-        (row(50, hardware="theirs"), "Ida et al., so far"),
+        (row(50, hardware="theirs"), "Ida et al. (so far)"),
     ],
 )
 def test_who_is_best(rival, best):
