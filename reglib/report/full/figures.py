@@ -64,7 +64,8 @@ def _bar(ax: Axes, y: float, line: Line, method: str) -> None:
     """One cell of Table 1: a bar with its share, or the reason why there is none."""
     share = line.share(method)
     if share is None:
-        ax.text(0.02, y, line.text(method), va="center", fontsize="x-small", color="0.4")
+        reason = f"{line.measure}: {line.text(method)}"
+        ax.text(0.02, y, reason, va="center", fontsize="x-small", color="0.4")
         return
 
     end = min(share, LONGEST_BAR)
