@@ -16,11 +16,13 @@ task        what the engine is asked
 find        the order of the work
 search      where the turns go, for each count of them
 kernels     the least-squares trend through given knots, and the best move of a knot
-count       how many turns there are
+count       how many turns noise cannot explain
+main_turns  how many describe the series
 seasons     patterns that repeat, fitted along with the trend
 gaps        bends that fall between two nodes
 roughness   the spread of the noise, as judged before any trend is fitted
 outliers    lone odd values that could pass for turns
+patterns    signs of a season that was not fitted, and of a spread that grows with the level
 noise       the residuals as an autoregression
 covariance  the covariance of that noise, and of what is estimated in it
 intervals   the errors of each piece, and an interval for each turn

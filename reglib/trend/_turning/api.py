@@ -1,8 +1,9 @@
 """`turning_points`: from the user's series to the engine's arrays, and back to a result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +20,8 @@ from reglib.trend._series import (
     prepare,
     read_span,
 )
-from reglib.trend._turning.doubts import warn_of_doubts
-from reglib.trend._turning.find import Found, find_turns
+from reglib.trend._turning.doubts import find_doubts
+from reglib.trend._turning.find import MAIN, Count, Found, find_turns
 from reglib.trend._turning.result import FittedSeason, TurningPoints, Units, sum_seasons
 from reglib.trend._turning.task import Task, make_task
 
@@ -37,7 +38,7 @@ BYTES_PER_SEASON_ENTRY = 16.0
 class Options(NamedTuple):
     """The checked arguments, in the user's units."""
 
-    n_turns: int | None
+    n_turns: Count
     seasons: list[Season]
     min_spacing: float
     sigma: float | None
@@ -45,7 +46,7 @@ class Options(NamedTuple):
 
 def turning_points(
     y: ArrayLike,
-    n: int | None = None,
+    n: int | Literal["main"] | None = None,
     *,
     order: int = 2,
     t: ArrayLike | None = None,
@@ -66,6 +67,7 @@ def turning_points(
         The series. A NaN is left out of the fit, and filled by the trend.
     n
         How many turns. By default, as many as correlated noise or a random walk cannot explain.
+        "main" gives the few, at most 12, that describe y. That is no test: a walk has some too.
     order
         2 for changes of slope, or 1 for changes of level.
     t, weights
@@ -85,8 +87,8 @@ def turning_points(
     >>> noise = np.random.default_rng(0).normal(size=1000)
     >>> turns = turning_points(np.abs(days - 300) / 10 + noise)
     >>> turns.intervals.tolist(), [round(segment.slope, 2) for segment in turns.segments]
-    ([[298, 300]], [-0.1, 0.1])
-    >>> turning_points(np.cumsum(noise)).points.size
+    ([[297, 301]], [-0.1, 0.1])
+    >>> turning_points(noise, "main").points.size
     0
     """
     if checks.integer(order, "order", 1) > 2:
@@ -94,7 +96,10 @@ def turning_points(
             f"order is {order}. Pass 1 for steps or 2 for lines; l1_filter fits smoother trends."
         )
     series = prepare(y, order, t, weights)
-    if n is not None:
+    if isinstance(n, str):
+        if n != MAIN:
+            raise ValueError(f"n is {n!r}. Pass a whole number or 'main', or leave it out.")
+    elif n is not None:
         n = checks.integer(n, "n", 0, series.y.size - order)
     if sigma is not None:
         sigma = checks.number(sigma, "sigma", positive=True)
@@ -111,8 +116,11 @@ def turning_points(
         found = _find(inliers, options)
 
     result = _make_result(series, inliers, seasons, found)
-    warn_of_doubts(result, found, series.timeline)
-    return result
+    result = replace(result, is_main=n == MAIN)
+    doubts = find_doubts(result, found, inliers, n)
+    if doubts:
+        checks.warn_doubtful(" ".join(doubts.values()))
+    return replace(result, doubts=tuple(doubts))
 
 
 # On the way in
@@ -140,7 +148,7 @@ def _without_nodes(series: Series, nodes: Indices) -> Series:
 def _find(series: Series, options: Options) -> Found:
     """Run the engine on `series`. Its answer is in the units of `_engine_units`."""
     task = _pose_task(series, options)
-    if options.n_turns is not None and options.n_turns > task.max_count:
+    if isinstance(options.n_turns, int) and options.n_turns > task.max_count:
         raise ValueError(
             f"n is {options.n_turns}, and min_spacing leaves room for {task.max_count} turns, "
             "counting from both ends. Pass fewer turns, or a smaller spacing."

@@ -196,4 +196,9 @@ def _onto_jumps(problem: TurnProblem, knots: Indices) -> Indices:
 
     moved = knots.copy()
     moved[1:-1] = nearby[np.arange(steps.size), largest]
+
+    # Or a burst could earn two steps, which the spacing then holds far from it.
+    too_short = np.flatnonzero(np.diff(problem.t[moved]) < problem.min_spacing)
+    moved[too_short] = knots[too_short]
+    moved[too_short + 1] = knots[too_short + 1]
     return moved

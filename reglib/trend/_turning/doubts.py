@@ -1,13 +1,13 @@
 """When an answer is doubtful: one warning, which gives each doubt and names its cure.
 
-A doubt is a function that returns its sentences, or None. To add one, list it in `warn_of_doubts`.
+A doubt is a function that returns its sentences, or None. To add one, list it in `find_doubts`.
 """
 
 import numpy as np
 
-from reglib._core import checks
-from reglib.trend._series import Timeline
-from reglib.trend._turning.find import Found
+from reglib.trend._series import Series, Timeline
+from reglib.trend._turning.find import MAIN, Count, Found
+from reglib.trend._turning.patterns import growth_of_spread, strongest_season
 from reglib.trend._turning.result import TurningPoints, list_times
 
 MAX_LISTED_OUTLIERS = 5
@@ -16,22 +16,109 @@ MAX_LISTED_OUTLIERS = 5
 CURVE_TURNS = 12
 CURVE_SHARE = 0.75
 
+#: The main turns describe a series well if they leave at most this share of the RSS of no turn.
+#: Those of AR(0.7) noise leave about twice as much.
+WELL_DESCRIBED = 0.25
 
-def warn_of_doubts(result: TurningPoints, found: Found, timeline: Timeline) -> None:
-    """Warn once, of all that is doubtful in the `result` that was made from `found`."""
-    count_was_chosen = bool(found.counts)
-    if count_was_chosen:
-        doubts = [
-            _outliers_were_left_out(result, timeline),
-            _bends_make_a_jump(found, timeline.order),
-            _turns_trace_a_curve(found, timeline.order),
-        ]
+#: A burst lasts for at most this many values, and at most this share of a series, or two values.
+BURST_LENGTH = 10
+BURST_SHARE = 0.02
+
+#: A season matters if its variance is at least this share of what the turns leave. Where there
+#: are none, the main turns stand in.
+SEASON_SHARE = 0.25
+#: The usual seasons of dates, by their length in days, and of numbers, in steps.
+CALENDAR = {1.0: "day", 7.0: "week", 365.25: "year"}
+USUAL_STEPS = (4, 7, 12, 24, 52)
+#: A swing under this share of the largest value is rounding.
+ROUNDING = 1e-12
+
+
+def find_doubts(
+    result: TurningPoints, found: Found, inliers: Series, count: Count
+) -> dict[str, str]:
+    """All that is doubtful in the `result` that was `found` in the `inliers`, by its kind."""
+    timeline = result._timeline
+    if count is None:
+        doubts = {
+            "no turn": _few_turns_describe_it(found),
+            "bursts": _bursts_became_steps(result, found, inliers),
+            "season": _season_was_not_fitted(result, found, inliers),
+            "spread": _spread_grows_with_level(inliers),
+            "outliers": _outliers_were_left_out(result, timeline),
+            "jump": _bends_make_a_jump(found, timeline.order),
+            "curve": _turns_trace_a_curve(found, timeline.order),
+        }
+    elif count == MAIN:
+        doubts = {
+            "bursts": _bursts_became_steps(result, found, inliers),
+            "season": _season_was_not_fitted(result, found, inliers),
+            "outliers": _outliers_were_left_out(result, timeline),
+            "jump": _bends_make_a_jump(found, timeline.order),
+        }
     else:
-        doubts = [_count_is_too_high(found)]
+        doubts = {"too many": _count_is_too_high(found)}
+    return {kind: text for kind, text in doubts.items() if text is not None}
 
-    sentences = [doubt for doubt in doubts if doubt is not None]
-    if sentences:
-        checks.warn_doubtful(" ".join(sentences))
+
+def _few_turns_describe_it(found: Found) -> str | None:
+    if found.turns.size or found.left_by_main > WELL_DESCRIBED:
+        return None
+    return (
+        "No turn was found, as noise that wanders could have made these swings. But a few turns "
+        f"describe {1 - found.left_by_main:.0%} of them. Pass n='main' to see those."
+    )
+
+
+def _bursts_became_steps(result: TurningPoints, found: Found, inliers: Series) -> str | None:
+    if inliers.timeline.order != 1:
+        return None
+
+    longest = np.clip(BURST_SHARE * inliers.y.size, 2, BURST_LENGTH)
+    steps = np.diff(found.pieces.levels)
+    turns_back = steps[1:] * steps[:-1] < 0
+    n_bursts = np.count_nonzero(turns_back & (np.diff(found.turns) <= longest))
+    if not n_bursts:
+        return None
+
+    cure = "Pass a min_spacing well beyond the length of a burst"
+    if not result.is_main:
+        cure += ", or n='main' for the few largest changes"
+    return f"Short bursts came back as pairs of steps: {n_bursts}. {cure}."
+
+
+def _season_was_not_fitted(result: TurningPoints, found: Found, inliers: Series) -> str | None:
+    timeline = inliers.timeline
+    t = timeline.node_times
+    y = inliers.y / result._units.y
+    if result._seasons:
+        y = y - np.asarray(result.season)[timeline.rows_of(np.arange(t.size))] / result._units.y
+
+    usual = list(CALENDAR) if timeline.has_dates else [k * timeline.step for k in USUAL_STEPS]
+    pattern = strongest_season(t, y, usual)
+    unexplained = found.left_by_main * found.rss / t.size
+    if pattern is None or pattern.variance < max(SEASON_SHARE * unexplained, ROUNDING**2):
+        return None
+
+    name = f"{pattern.period:.4g}"
+    if timeline.has_dates and pattern.period in CALENDAR:
+        name = repr(CALENDAR[pattern.period])
+    cure = f"Add {name} to periods" if result._seasons else f"Pass periods={name}"
+    return f"y has a strong season, which can hide turns or pass for them. {cure} to fit it."
+
+
+def _spread_grows_with_level(inliers: Series) -> str | None:
+    growth = growth_of_spread(inliers.y, inliers.node_weights)
+    if growth is None:
+        return None
+
+    cure = "Take the log of y"
+    if inliers.y.min() <= 0:
+        cure += ", with its values of 0 or less marked as missing"
+    return (
+        f"y scatters {growth:.0f} times as widely where it is high as where it is low. {cure}, "
+        "so that a turn is a change in percent."
+    )
 
 
 def _outliers_were_left_out(result: TurningPoints, timeline: Timeline) -> str | None:

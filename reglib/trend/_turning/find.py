@@ -1,6 +1,6 @@
 """The engine's order of work: search for turns and seasons in alternation, then add the errors."""
 
-from typing import NamedTuple
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,17 @@ from reglib.trend._turning.covariance import estimate_covariance
 from reglib.trend._turning.gaps import into_gaps, split_bends, whole_pieces
 from reglib.trend._turning.intervals import describe
 from reglib.trend._turning.kernels import TurnProblem
+from reglib.trend._turning.main_turns import choose_main, share_left_by_main
 from reglib.trend._turning.noise import Noise
 from reglib.trend._turning.outliers import find_outliers
 from reglib.trend._turning.pieces import Pieces
 from reglib.trend._turning.search import KnotSearch, densest_knots, fit_residual, fit_rss
 from reglib.trend._turning.seasons import fit_season, loosened, season_errors, without_season
 from reglib.trend._turning.task import Task
+
+MAIN: Final = "main"
+#: How many turns to find: so many, the main ones, or for None as many as noise cannot explain.
+Count = int | Literal["main"] | None
 
 #: The most times that turns and seasons are fitted in turn. It stops once the knots repeat.
 MAX_ALTERNATIONS = 8
@@ -34,9 +39,10 @@ class Found(NamedTuple):
     intervals: Indices  # a row for each turn: its earliest and its latest node
     season_coefficients: Array  # one for each of the task's columns
     rss: float
-    counts: dict[int, float]  # see `scores_behind_best`; empty if the count was given
+    counts: dict[int, float]  # see `scores_behind_best`; empty unless the count was None
     outliers: Indices  # nodes to leave out before searching again; none if the count was given
     fewer_fit_exactly: bool  # than the count that was given
+    left_by_main: float  # if noise explains it all: the share of the RSS that the main turns leave
 
 
 class Candidate(NamedTuple):
@@ -48,8 +54,8 @@ class Candidate(NamedTuple):
     noise: Noise
 
 
-def find_turns(task: Task, count: int | None) -> Found:
-    """The best `count` turns with their errors, or the best count of them if that is None."""
+def find_turns(task: Task, count: Count) -> Found:
+    """The best turns for this `count`, with their errors."""
     candidates = [_alternate(task, count, knots) for knots in _first_knots(task)]
     best = min(candidates, key=lambda candidate: candidate.cost)
 
@@ -61,25 +67,33 @@ def find_turns(task: Task, count: int | None) -> Found:
     residual = fit_residual(problem, knots)
     covariance = estimate_covariance(best.noise, residual, n_turns)
     of_season = season_errors(problem, knots, task.season_columns, covariance)
-    pieces, turns, intervals = describe(problem, knots, bounds, task.gaps, covariance, of_season)
+    rss = float(problem.w @ residual**2 + task.scatter)
+    exact_rss = task.variance_floor * residual.size
+    pieces, turns, intervals = describe(
+        problem, knots, bounds, task.gaps, covariance, of_season, is_exact=rss <= exact_rss
+    )
 
-    if count is None:
+    if isinstance(count, int):
+        outliers = np.empty(0, np.intp)
+        fewer_fit_exactly = best.search.rss.get(count - 1, np.inf) <= exact_rss
+    else:
         outliers = find_outliers(best.noise, best.choice.knots)
         fewer_fit_exactly = False
-    else:
-        outliers = np.empty(0, np.intp)
-        exact_rss = task.variance_floor * residual.size
-        fewer_fit_exactly = best.search.rss.get(count - 1, np.inf) <= exact_rss
+
+    left_by_main = 1.0
+    if count is None and n_turns == 0 and rss > exact_rss:
+        left_by_main = share_left_by_main(best.search, best.noise)
 
     return Found(
         pieces=pieces.plus_line(task.baseline.level, task.baseline.slope, problem.t[0]),
         turns=turns,
         intervals=intervals,
         season_coefficients=season_coefficients,
-        rss=float(problem.w @ residual**2 + task.scatter),
-        counts=scores_behind_best(best.choice.scores, n_turns),
+        rss=rss,
+        counts=scores_behind_best(best.choice.scores, n_turns) if count is None else {},
         outliers=outliers,
         fewer_fit_exactly=fewer_fit_exactly,
+        left_by_main=left_by_main,
     )
 
 
@@ -93,18 +107,20 @@ def _first_knots(task: Task) -> list[Indices]:
     return [densest_knots(problem) for problem in problems]
 
 
-def _alternate(task: Task, count: int | None, knots: Indices) -> Candidate:
+def _alternate(task: Task, count: Count, knots: Indices) -> Candidate:
     """Take off the season that `knots` leave, search for new knots, and repeat until they stay."""
     problem = without_season(task.problem, knots, task.season_columns)
     for alternation in range(MAX_ALTERNATIONS):
         noise = Noise(task, problem)
         search = KnotSearch(problem, task.max_count)
-        search.descend(_l1_kinks(problem, noise), wanted=count)
+        search.descend(_l1_kinks(problem, noise), wanted=count if isinstance(count, int) else None)
         if alternation > 0:
             search.offer(knots)
 
         if count is None:
             choice = choose_count(search, noise)
+        elif count == MAIN:
+            choice = choose_main(search, noise)
         else:
             search.explore(count)
             choice = Choice(search.knots[count], scores={})
@@ -134,12 +150,10 @@ def _l1_kinks(problem: TurnProblem, noise: Noise) -> Indices:
     return solution.knots + 1  # these are rows of the difference matrix, and row i is node i + 1
 
 
-def _place_between_nodes(
-    task: Task, count: int | None, knots: Indices
-) -> tuple[Indices, np.ndarray]:
+def _place_between_nodes(task: Task, count: Count, knots: Indices) -> tuple[Indices, np.ndarray]:
     """Let bends lie between nodes. Returns the knots, and their `split_bends`."""
     problem = without_season(task.problem, knots, task.season_columns)
-    if count is not None and split_bends(problem, knots).any():
+    if isinstance(count, int) and split_bends(problem, knots).any():
         # To read two of these knots as one bend would leave fewer turns than were asked for.
         return knots, np.zeros(knots.size - 1, dtype=bool)
 

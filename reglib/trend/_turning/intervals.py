@@ -2,7 +2,7 @@
 
 To first order, letting a bend move is the same as letting the line break there. So the errors of a
 broken line with unknown bends are those of a separate regression on each piece. A turn's interval
-holds the nodes to which a likelihood-ratio test lets it move.
+holds the times to which a likelihood-ratio test lets it move, rounded outwards to nodes.
 """
 
 from typing import NamedTuple
@@ -36,6 +36,7 @@ class Regressions(NamedTuple):
     in_noise: Array  # their 2 × 2 covariance in the estimated noise
     in_unit_noise: Array  # the same in independent noise of variance 1 / w
     from_season: Array  # two rows: how far each column of the season's errors moves them
+    misfits: Array  # how far they are from those of the trend, whose bends are held to nodes
 
 
 def describe(
@@ -45,17 +46,22 @@ def describe(
     gaps: Array,
     covariance: NoiseCovariance,
     season_errors: Array,
+    *,
+    is_exact: bool,
 ) -> Description:
     """The least-squares trend on `knots` as pieces with these `bounds`, and its errors."""
-    regressions = _regress(problem, bounds, covariance, season_errors)
+    residual = problem.y - fit_trend(problem, knots)
+    regressions = _regress(problem, residual, bounds, covariance, season_errors)
     pieces = _fit_pieces(problem, knots, bounds, regressions)
 
     ratio = BEND_RATIO if problem.lines else STEP_RATIO
     allowed_rises = _allowed_rises(pieces, regressions, ratio)
-    intervals = _turn_intervals(problem, bounds, gaps, allowed_rises)
+    intervals = _turn_intervals(problem, bounds, gaps, allowed_rises, is_exact)
 
+    misfits = regressions.misfits
     from_season = regressions.from_season
     covariances = regressions.in_noise + from_season @ from_season.transpose(0, 2, 1)
+    covariances += misfits[:, :, None] * misfits[:, None, :]
     covariances *= _widening(problem.t, bounds, intervals)[:, None, None] ** 2
 
     turns = _nearest_nodes(problem.t, bounds, pieces.breaks)
@@ -63,13 +69,18 @@ def describe(
 
 
 def _regress(
-    problem: TurnProblem, bounds: PieceBounds, covariance: NoiseCovariance, season_errors: Array
+    problem: TurnProblem,
+    residual: Array,
+    bounds: PieceBounds,
+    covariance: NoiseCovariance,
+    season_errors: Array,
 ) -> Regressions:
     n_pieces = bounds.starts.size
     centres = np.empty(n_pieces)
     in_noise = np.empty((n_pieces, 2, 2))
     in_unit_noise = np.empty((n_pieces, 2, 2))
     from_season = np.empty((n_pieces, 2, season_errors.shape[1]))
+    misfits = np.empty((n_pieces, 2))
 
     for j, (start, stop) in enumerate(zip(bounds.starts, bounds.stops, strict=True)):
         nodes = slice(start, stop + 1 if problem.lines else stop)  # lines share their knots
@@ -86,8 +97,9 @@ def _regress(
         in_noise[j] = covariance.of_sums(influence, nodes)
         in_unit_noise[j] = np.diag(unit_variances)
         from_season[j] = influence @ season_errors[nodes]
+        misfits[j] = influence @ residual[nodes]
 
-    return Regressions(centres, in_noise, in_unit_noise, from_season)
+    return Regressions(centres, in_noise, in_unit_noise, from_season, misfits)
 
 
 def _fit_pieces(
@@ -143,7 +155,7 @@ def _variances_at_turns(pieces: Pieces) -> Array:
 
 
 def _turn_intervals(
-    problem: TurnProblem, bounds: PieceBounds, gaps: Array, allowed_rises: Array
+    problem: TurnProblem, bounds: PieceBounds, gaps: Array, allowed_rises: Array, is_exact: bool
 ) -> Indices:
     """A row for each turn: the earliest and the latest node at which it may lie."""
     # The spacing is a wish about the answer, and no evidence of where a turn is.
@@ -155,13 +167,17 @@ def _turn_intervals(
     earliest = profile_intervals(unspaced, early_knots, allowed_rises)[:, 0]
     latest = profile_intervals(unspaced, late_knots, allowed_rises)[:, 1]
 
-    # An interval that ends at a wide gap takes it in, unless it is that of a split bend which
-    # cannot even pass the node on that side.
+    # A bend may lie anywhere between two nodes, so its limit is short of the first node that it
+    # cannot reach. Without noise there is no such doubt, and nor is there for a step, which belongs
+    # to the node after it. But a wide gap can hide either.
+    is_open = (gaps > WIDE_GAP) | (problem.lines and not is_exact)
+
+    # A split bend is there because it fits far better than on either node, so it may be held.
     is_held = bounds.is_split & (earliest == bounds.before_turns)
-    earliest[(gaps[earliest - 1] > WIDE_GAP) & ~is_held] -= 1
-    if problem.lines:  # a step in the gap after a node belongs to the next node
+    earliest[is_open[earliest - 1] & ~is_held] -= 1
+    if problem.lines:
         is_held = bounds.is_split & (latest == bounds.after_turns)
-        latest[(gaps[latest] > WIDE_GAP) & ~is_held] += 1
+        latest[is_open[latest] & ~is_held] += 1
 
     return np.column_stack([earliest, latest])
 

@@ -1,4 +1,7 @@
-"""The figure of a `TurningPoints`: the trend in its band, the turns' intervals, and the slopes."""
+"""The figure of a `TurningPoints`: the trend in its band, the turns' intervals, and the slopes.
+
+The labels have a strip of their own above the data, and the legend one below, so neither hides any.
+"""
 
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,14 +18,17 @@ if TYPE_CHECKING:
 MAX_BARS = 200
 MAX_LABELS = 12
 
-#: The room that a label needs, in printer's points.
+#: The room that a label needs, for each of its lines, and an entry of the legend, in printer's points.
 LABEL_WIDTH = 42
-LABEL_HEIGHT = 20
+LINE_HEIGHT = 10
+ENTRY_WIDTH = 72
 POINTS_PER_INCH = 72
-#: Labels that would overlap are staggered over up to so many tiers.
-MAX_TIERS = 4
-#: The share of the height that the data keep, however many tiers there are.
-MIN_DATA_SHARE = 0.5
+#: Labels that would overlap go on further tiers, while the strips take at most this share.
+MAX_STRIP_SHARE = 0.3
+#: The share of the height that the data keep even in a tiny Axes.
+MIN_DATA_SHARE = 0.4
+#: The space above and below the data, as a share of their range.
+MARGIN = 0.03
 
 DAYS_PER_YEAR = 365.25
 #: Over more days than this, a slope is given for a year and not for a day.
@@ -32,37 +38,62 @@ LONG_SPAN = 730
 class Labels(NamedTuple):
     """What is written above the segments."""
 
-    quantity: str
+    title: str
     texts: list[str]
 
 
-def plot_turns(turns: "TurningPoints", ax: Axes | None) -> Axes:
-    """Draw `turns` on `ax`, or on a new Axes, and return it."""
-    fitted = None
-    if turns._seasons:
-        fitted = np.asarray(turns.trend) + np.asarray(turns.season)
-    drawing = plot_trend(ax, turns._timeline, turns._series.data, turns.trend, turns.points, fitted)
+def plot_turns(turns: "TurningPoints", ax: Axes | None, labels: Labels | None = None) -> Axes:
+    """Draw `turns` on `ax`, or on a new Axes, and return it. `labels` replace the usual ones."""
+    fitted = np.asarray(turns.trend) + np.asarray(turns.season)
+    data = turns._series.data
+    drawing = plot_trend(
+        ax, turns._timeline, data, turns.trend, turns.points, fitted if turns._seasons else None
+    )
+    ax = drawing.ax
 
     _shade_band(drawing, turns)
     if 0 < turns.points.size <= MAX_BARS:
         _draw_intervals(drawing, turns)
 
-    title = None
-    data_share = 1.0
-    if turns.points.size + 1 <= MAX_LABELS:
-        labels = _segment_labels(turns)
-        data_share = _write_above(drawing, turns._ends, labels.texts)
-        title = f"top: {labels.quantity} ± s.e."
+    has_labels = turns.points.size + 1 <= MAX_LABELS
+    labels = labels or _segment_labels(turns)
+    width, height = POINTS_PER_INCH * ax.get_position().size * ax.figure.get_size_inches()
+    legend_height = _add_legend(ax, f"top: {labels.title}" if has_labels else None, width)
 
-    drawing.ax.legend(
+    # A band that is far wider than the data is cut off, or it would flatten them.
+    shown = np.concatenate([data, fitted, np.asarray(turns.trend)])
+    margin = MARGIN * (np.nanmax(shown) - np.nanmin(shown)) or 1.0
+    bottom = np.nanmin(shown) - margin
+    top = np.nanmax(shown) + margin
+
+    labels_height = 0.0
+    if has_labels:
+        room = (width, MAX_STRIP_SHARE * height - legend_height)
+        labels_height = _write_above(drawing, turns._ends, labels.texts, top, *room)
+
+    data_height = max(height - labels_height - legend_height, MIN_DATA_SHARE * height)
+    per_point = (top - bottom) / data_height
+    ax.set_ylim(bottom - legend_height * per_point, top + labels_height * per_point)
+    return ax
+
+
+def _add_legend(ax: Axes, title: str | None, width: float) -> float:
+    """Lay the legend along the bottom of `ax`, and return its height in points."""
+    legend = ax.legend(
         title=title,
-        loc="best",
-        bbox_to_anchor=(0, 0, 1, data_share),  # below the labels
+        loc="lower left",
+        ncols=max(int(width / ENTRY_WIDTH), 1),
         fontsize="x-small",
         title_fontsize="x-small",
         alignment="left",
+        frameon=False,
+        borderaxespad=0,
+        labelspacing=0.2,
+        columnspacing=1,
+        handlelength=1.4,
     )
-    return drawing.ax
+    legend.set_in_layout(False)
+    return legend.get_window_extent().height * POINTS_PER_INCH / ax.figure.dpi
 
 
 def _shade_band(drawing: Drawing, turns: "TurningPoints") -> None:
@@ -90,9 +121,7 @@ def _draw_intervals(drawing: Drawing, turns: "TurningPoints") -> None:
         heights = (heights + previous_levels) / 2
 
     earliest, latest = drawing.x[turns.intervals].T
-    drawing.ax.hlines(
-        heights, earliest, latest, color="k", label="95% interval of a turn", zorder=3
-    )
+    drawing.ax.hlines(heights, earliest, latest, color="k", label="95% for a turn", zorder=3)
 
 
 def _segment_labels(turns: "TurningPoints") -> Labels:
@@ -100,7 +129,7 @@ def _segment_labels(turns: "TurningPoints") -> Labels:
     timeline = turns._timeline
     if timeline.order == 1:
         levels = [f"{_rounded(segment.level, 4):g}" for segment in turns.segments]
-        return Labels("level", _with_errors(levels, turns.level_errors))
+        return Labels("level ± s.e.", _with_errors(levels, turns.level_errors))
 
     quantity = "slope a day" if timeline.has_dates else "slope"
     factor = 1.0
@@ -109,7 +138,7 @@ def _segment_labels(turns: "TurningPoints") -> Labels:
         factor = DAYS_PER_YEAR
 
     slopes = [f"{_rounded(factor * segment.slope, 3):+g}" for segment in turns.segments]
-    return Labels(quantity, _with_errors(slopes, factor * turns.slope_errors))
+    return Labels(f"{quantity} ± s.e.", _with_errors(slopes, factor * turns.slope_errors))
 
 
 def _with_errors(values: list[str], errors: Array) -> list[str]:
@@ -122,22 +151,23 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _write_above(drawing: Drawing, end_rows: Indices, texts: list[str]) -> float:
-    """Write a text above each segment, and return the share of the height left to the data."""
+def _write_above(
+    drawing: Drawing, end_rows: Indices, texts: list[str], top: float, width: float, height: float
+) -> float:
+    """Write a text above each segment, in a strip of this size. Returns the height that it took."""
     ax = drawing.ax
-    width, height = POINTS_PER_INCH * ax.get_position().size * ax.figure.get_size_inches()
-    bottom, top = ax.get_ylim()
-    left = drawing.x.min()
-    right = drawing.x.max()
-
     ends = drawing.x[end_rows]
-    middles = ends[:-1] + np.diff(ends) / 2
-    n_tiers = _count_tiers((middles - left) / (right - left) * width)
-    for j, text in enumerate(texts):
+    lengths = np.diff(ends)
+    middles = ends[:-1] + lengths / 2
+
+    tier_height = LINE_HEIGHT * len(texts[0].splitlines())
+    places = (middles - ends[0]) / (drawing.x.max() - drawing.x.min()) * width
+    tiers = _choose_tiers(places, lengths, max_tiers=max(int(height / tier_height), 1))
+    for j in sorted(tiers):
         label = ax.annotate(
-            text,
+            texts[j],
             xy=(middles[j], top),
-            xytext=(0, LABEL_HEIGHT * (j % n_tiers)),
+            xytext=(0, tier_height * tiers[j]),
             textcoords="offset points",
             ha="center",
             va="bottom",
@@ -147,16 +177,15 @@ def _write_above(drawing: Drawing, end_rows: Indices, texts: list[str]) -> float
 
     for turn in ends[1:-1]:
         ax.axvline(turn, color="0.85", linewidth=0.6, zorder=0)
-
-    data_share = max(1 - LABEL_HEIGHT * n_tiers / height, MIN_DATA_SHARE)
-    ax.set_ylim(bottom, bottom + (top - bottom) / data_share)
-    return data_share
+    return tier_height * (max(tiers.values()) + 1)
 
 
-def _count_tiers(places: Array) -> int:
-    """The fewest tiers on which labels at these `places`, dealt out in turn, do not overlap."""
-    for n_tiers in range(1, MAX_TIERS):
-        distances = places[n_tiers:] - places[:-n_tiers]
-        if not (distances < LABEL_WIDTH).any():
-            return n_tiers
-    return MAX_TIERS
+def _choose_tiers(places: Array, lengths: Array, max_tiers: int) -> dict[int, int]:
+    """The lowest free tier for each label that gets one. The longest segments choose first."""
+    tiers: dict[int, int] = {}
+    for j in np.argsort(-lengths, kind="stable").tolist():
+        taken = {tier for k, tier in tiers.items() if abs(places[j] - places[k]) < LABEL_WIDTH}
+        free = [tier for tier in range(max_tiers) if tier not in taken]
+        if free:
+            tiers[j] = free[0]
+    return tiers

@@ -52,11 +52,16 @@ class TurningPoints(Result):
         The lower and upper 95% limit of the trend at each entry of y, taken one at a time.
     counts
         For each count that was tried, best first, how far its score is behind the best. Under 2 is
-        a tie, and over 10 is decisive. It is empty if the count was given.
+        a tie, and over 10 is decisive. It is empty if `n` was given.
     outliers
         Positions of lone odd values that were left out, because they could pass for turns.
     error
         The fitting error ‖y − trend − season‖₂, weighted if the fit was.
+    is_main
+        Whether these are the main turns: a description, and no evidence against noise.
+    doubts
+        What the warning was about, if there was one: "no turn", "bursts", "season", "spread",
+        "outliers", "jump", "curve" or "too many".
     """
 
     points: Indices
@@ -71,6 +76,9 @@ class TurningPoints(Result):
     _pieces: Pieces
     _units: Units
     _seasons: tuple[FittedSeason, ...]
+    # A pickle of version 0.2.0 lacks these, and takes their defaults.
+    is_main: bool = False
+    doubts: tuple[str, ...] = ()
 
     @property
     def residual(self) -> Any:
@@ -115,7 +123,8 @@ class TurningPoints(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data, the trend in its band and each turn's interval, and return the Axes.
 
-        Up to 12 segments are labelled with their slope, or level, and its standard error.
+        Up to 12 segments are labelled with their slope, or level, and its standard error. Where
+        there is no room for all, the shortest go without.
         """
         return plot_turns(self, ax)
 
@@ -149,6 +158,8 @@ class TurningPoints(Result):
         if rivals:
             facts["next best counts"] = ", ".join(rivals[:MAX_LISTED_COUNTS])
 
+        if self.is_main:
+            facts["count"] = "the main turns: a description, and no test against noise"
         facts["found by"] = "a search, with no certificate"
         return facts
 

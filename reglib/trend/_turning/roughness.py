@@ -38,6 +38,7 @@ class Roughness(NamedTuple):
     """What the offsets say of the noise. Each array has an entry for each node."""
 
     offsets: Array
+    white_variance: float  # at a weight of 1, if the offsets were all due to white noise
     grain_variance: float  # what rounding to the data's grain adds, as in rare counts
     scales: list[Array]  # rival shapes for the noise's spread; the first obeys the weights
     oddness: Array  # how far a value stands out alone, in usual offsets
@@ -54,6 +55,10 @@ def measure_roughness(problem: TurnProblem, variance_floor: float) -> Roughness:
     if np.ptp(problem.w) > 0:
         shapes.append(np.ones(problem.w.size))
 
+    # An offset has 1.5 times the variance of a value.
+    offset_variances = 1.5 * np.convolve(1 / problem.w, OFFSET_SHARES)[1:-1]
+    white_variance = float(np.mean(offsets**2 / offset_variances))
+
     scales = []
     oddness = np.full(problem.y.size, np.inf)
     for shape in shapes:
@@ -66,7 +71,7 @@ def measure_roughness(problem: TurnProblem, variance_floor: float) -> Roughness:
         usual = np.quantile(sizes / drift, USUAL_QUANTILE) * drift * offset_shape
         oddness = np.minimum(oddness, lone / np.maximum(usual, least_offset))
 
-    return Roughness(offsets, grain_variance, scales, oddness)
+    return Roughness(offsets, white_variance, grain_variance, scales, oddness)
 
 
 def _offsets(t: Array, y: Array) -> tuple[Array, Array]:
