@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator
 
 from reglib._core.checks import Array
@@ -23,7 +24,7 @@ WIDE_RANGE = 10
 #: How many rival counts are told.
 MAX_RIVALS = 3
 #: The library's cures for these doubts, in the notebook's own parameters.
-PARAMETERS = {"no turn": "n is n_kinks", "bursts": "n is n_kinks", "spread": "log=true takes logs"}
+PARAMETERS = {"too few": "n is n_kinks", "bursts": "n is n_kinks", "spread": "log=true takes logs"}
 
 
 class TimeUnit(NamedTuple):
@@ -94,14 +95,15 @@ class Answer:
     def plot(self, ax: Axes) -> Axes:
         """Draw the fit. With `log`, the axis is logarithmic, and labelled in the units of y."""
         fit = self.fit
-        if not self.log:
-            return fit.plot(ax)
-
-        if isinstance(fit, TurningPoints):
+        if self.log and isinstance(fit, TurningPoints):
             plot_turns(fit, ax, self._log_labels())
         else:
             fit.plot(ax)
-        _label_log_axis(ax, self.y.min(), self.y.max())
+
+        if self.log:
+            _label_log_axis(ax, self.y.min(), self.y.max())
+        if self._has_dates:  # whole dates would run into each other
+            ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
         return ax
 
     @staticmethod
@@ -150,7 +152,7 @@ class Answer:
         if self.log:
             percents = self._percents(unit.length)["percent"]
             return "change", [f"{percent:+.2f}%" for percent in percents], unit.name
-        return "slope", [f"{slope:+.4g}" for slope in unit.length * self._slopes], unit.name
+        return "slope", [_signed(slope) for slope in unit.length * self._slopes], unit.name
 
     def _segment_lines(self, max_segments: int) -> Iterator[str]:
         unit = self._time_unit
@@ -218,6 +220,11 @@ class Answer:
         if YEARS[0] <= times[0] and times[-1] <= YEARS[1]:
             return TimeUnit(1.0, " a year")
         return TimeUnit(1.0, f" for each unit of {self.y.index.name!r}" if self.log else "")
+
+
+def _signed(value: float) -> str:
+    """`value` to four digits, with no exponent unless it is very large or small."""
+    return f"{float(f'{value:.4g}'):+,.12g}"
 
 
 def _as_text(times: pd.Series | pd.Index) -> list[str]:

@@ -16,16 +16,20 @@ MAX_LISTED_OUTLIERS = 5
 CURVE_TURNS = 12
 CURVE_SHARE = 0.75
 
-#: The main turns describe a series well if they leave at most this share of the RSS of no turn.
+#: The main turns describe a series far better if they leave at most this share of the fit's RSS.
 #: Those of AR(0.7) noise leave about twice as much.
-WELL_DESCRIBED = 0.25
+FAR_BETTER = 0.25
+#: Or if they leave at most this share, and each further turn takes off a third. In noise, it takes
+#: many turns to halve the RSS.
+BETTER = 0.5
+LEFT_BY_EACH = 2 / 3
 
 #: A burst lasts for at most this many values, and at most this share of a series, or two values.
 BURST_LENGTH = 10
 BURST_SHARE = 0.02
 
-#: A season matters if its variance is at least this share of what the turns leave. Where there
-#: are none, the main turns stand in.
+#: A season matters if its variance is at least this share of what the turns leave. Where the main
+#: turns leave less, that counts.
 SEASON_SHARE = 0.25
 #: The usual seasons of dates, by their length in days, and of numbers, in steps.
 CALENDAR = {1.0: "day", 7.0: "week", 365.25: "year"}
@@ -41,7 +45,7 @@ def find_doubts(
     timeline = result._timeline
     if count is None:
         doubts = {
-            "no turn": _few_turns_describe_it(found),
+            "too few": _main_turns_are_better(found),
             "bursts": _bursts_became_steps(result, found, inliers),
             "season": _season_was_not_fitted(result, found, inliers),
             "spread": _spread_grows_with_level(inliers),
@@ -61,12 +65,15 @@ def find_doubts(
     return {kind: text for kind, text in doubts.items() if text is not None}
 
 
-def _few_turns_describe_it(found: Found) -> str | None:
-    if found.turns.size or found.left_by_main > WELL_DESCRIBED:
+def _main_turns_are_better(found: Found) -> str | None:
+    n_more, share_left = found.main
+    if share_left > max(FAR_BETTER, min(BETTER, LEFT_BY_EACH**n_more)):
         return None
+
+    opening = "No further turn" if found.turns.size else "No turn"
     return (
-        "No turn was found, as noise that wanders could have made these swings. But a few turns "
-        f"describe {1 - found.left_by_main:.0%} of them. Pass n='main' to see those."
+        f"{opening} was found, as noise that wanders could have made these swings. But a few turns "
+        f"describe {1 - share_left:.0%} of them. Pass n='main' to see those."
     )
 
 
@@ -96,7 +103,7 @@ def _season_was_not_fitted(result: TurningPoints, found: Found, inliers: Series)
 
     usual = list(CALENDAR) if timeline.has_dates else [k * timeline.step for k in USUAL_STEPS]
     pattern = strongest_season(t, y, usual)
-    unexplained = found.left_by_main * found.rss / t.size
+    unexplained = found.main.share_left * found.rss / t.size
     if pattern is None or pattern.variance < max(SEASON_SHARE * unexplained, ROUNDING**2):
         return None
 
@@ -127,7 +134,7 @@ def _outliers_were_left_out(result: TurningPoints, timeline: Timeline) -> str | 
     times = list_times(timeline, result.outliers, MAX_LISTED_OUTLIERS)
     return (
         f"Lone odd values could pass for turns, and were left out: {result.outliers.size}, "
-        f"at {times}. Mark them with NaN to agree, or pass n to fit every value."
+        f"at {times}. Mark them with NaN to agree, or pass a number n to fit them all."
     )
 
 

@@ -11,7 +11,7 @@ from reglib.trend._turning.covariance import estimate_covariance
 from reglib.trend._turning.gaps import into_gaps, split_bends, whole_pieces
 from reglib.trend._turning.intervals import describe
 from reglib.trend._turning.kernels import TurnProblem
-from reglib.trend._turning.main_turns import choose_main, share_left_by_main
+from reglib.trend._turning.main_turns import NO_BETTER, Comparison, choose_main, compare_with_main
 from reglib.trend._turning.noise import Noise
 from reglib.trend._turning.outliers import find_outliers
 from reglib.trend._turning.pieces import Pieces
@@ -42,7 +42,7 @@ class Found(NamedTuple):
     counts: dict[int, float]  # see `scores_behind_best`; empty unless the count was None
     outliers: Indices  # nodes to leave out before searching again; none if the count was given
     fewer_fit_exactly: bool  # than the count that was given
-    left_by_main: float  # if noise explains it all: the share of the RSS that the main turns leave
+    main: Comparison  # made only if the count was None
 
 
 class Candidate(NamedTuple):
@@ -80,9 +80,9 @@ def find_turns(task: Task, count: Count) -> Found:
         outliers = find_outliers(best.noise, best.choice.knots)
         fewer_fit_exactly = False
 
-    left_by_main = 1.0
-    if count is None and n_turns == 0 and rss > exact_rss:
-        left_by_main = share_left_by_main(best.search, best.noise)
+    main = NO_BETTER
+    if count is None and rss > exact_rss:
+        main = compare_with_main(best.search, best.noise, best.choice.knots)
 
     return Found(
         pieces=pieces.plus_line(task.baseline.level, task.baseline.slope, problem.t[0]),
@@ -93,7 +93,7 @@ def find_turns(task: Task, count: Count) -> Found:
         counts=scores_behind_best(best.choice.scores, n_turns) if count is None else {},
         outliers=outliers,
         fewer_fit_exactly=fewer_fit_exactly,
-        left_by_main=left_by_main,
+        main=main,
     )
 
 

@@ -4,8 +4,11 @@ They minimise the RSS plus a charge for each turn. The charge is the larger of t
 turn can be seen on a plot of the series, and the other that white noise would not give it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from reglib._core.checks import Indices
 from reglib.trend._turning.count import Choice, least_score
 from reglib.trend._turning.noise import Noise
 from reglib.trend._turning.search import FEW_TURNS, KnotSearch, count_turns, fit_rss
@@ -25,15 +28,25 @@ MOST_SHARE_OF_TOTAL = 0.025
 
 #: The charge against white noise, in units of its variance and of log n.
 NOISE_CHARGE = 3
-#: That variance is an estimate, and a poor one in a short series. At this length the charge doubles.
+#: A short series gives a poor estimate of that variance. At this length the charge doubles.
 SHORT_SERIES = 12
+
+
+class Comparison(NamedTuple):
+    """The main turns beside another fit."""
+
+    n_more: int  # turns than it has
+    share_left: float  # of its RSS
+
+
+NO_BETTER = Comparison(0, 1.0)
 
 
 def choose_main(search: KnotSearch, noise: Noise) -> Choice:
     """The main turns. The scores are in the units of the RSS."""
     charge = max(_least_visible_gain(search, noise), _gain_of_noise(noise))
 
-    def score(knots: np.ndarray) -> float:
+    def score(knots: Indices) -> float:
         count = count_turns(knots)
         if count > MAX_MAIN_TURNS:
             return np.inf
@@ -42,12 +55,17 @@ def choose_main(search: KnotSearch, noise: Noise) -> Choice:
     return least_score(search, score, charge)
 
 
-def share_left_by_main(search: KnotSearch, noise: Noise) -> float:
-    """The share of the RSS of no turn that the main turns leave, or 1 if they are not few."""
-    knots = choose_main(search, noise).knots
-    if count_turns(knots) > max(ALWAYS_FEW, noise.problem.y.size / VALUES_PER_TURN):
-        return 1.0
-    return fit_rss(search.problem, knots) / search.rss[0]
+def compare_with_main(search: KnotSearch, noise: Noise, knots: Indices) -> Comparison:
+    """How much better than `knots` the main turns fit, if they are more, and yet few."""
+    if count_turns(knots) >= MAX_MAIN_TURNS:
+        return NO_BETTER
+
+    main = choose_main(search, noise).knots
+    few = max(ALWAYS_FEW, noise.problem.y.size / VALUES_PER_TURN)
+    if not count_turns(knots) < count_turns(main) <= few:
+        return NO_BETTER
+    share_left = fit_rss(search.problem, main) / fit_rss(search.problem, knots)
+    return Comparison(main.size - knots.size, share_left)
 
 
 def _least_visible_gain(search: KnotSearch, noise: Noise) -> float:

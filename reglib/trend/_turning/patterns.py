@@ -21,9 +21,11 @@ MIN_STEPS_OF_PEAK = 3
 #: A cycle is cut into at most this many slots. That is a week of hours.
 MAX_SLOTS = 168
 #: A season is strong if it explains this share of what a moving average leaves,
-STRONG = 0.6
+STRONG = 0.3
+#: and this much over the number of cycles, since slow noise can seem to repeat a few times,
+BY_CHANCE_IN_ONE_CYCLE = 2
 #: and if white noise would do so no more often than this.
-CHANCE = 1e-4
+CHANCE = 1e-5
 #: A multiple of a period explains as much as the period. So take the shortest within this share.
 AS_STRONG = 0.9
 #: The periodogram is padded to this many times its length, so that its peak keeps the phase.
@@ -43,8 +45,9 @@ LEAST_GROWTH = 2
 LEAST_POWER = 0.6
 #: By chance, the log of a spread from m values is seldom off by more than this over √m.
 CHANCE_OF_SPREAD = 3
-#: Up to this share of the values may be 0 or less. The others can still be logged.
-MOST_UNLOGGABLE = 0.05
+#: Logs need values above 0. A few below it are corrections, and zeros are days with no report.
+MOST_NEGATIVE = 0.02
+MOST_ZERO = 0.4
 
 
 class Pattern(NamedTuple):
@@ -91,9 +94,10 @@ def _measure_season(t: Array, y: Array, period: float) -> Pattern | None:
     within = np.sum((detrended - season) ** 2) / freedom
     between = np.sum((season - season.mean()) ** 2) / (n_filled - 1)
     strength = 1 - within / detrended.var(ddof=1)
-    if strength < STRONG or (
-        within > 0 and fdtrc(n_filled - 1, freedom, between / within) > CHANCE
-    ):
+    n_cycles = (t[-1] - t[0] + step) / period
+    if strength < max(STRONG, BY_CHANCE_IN_ONE_CYCLE / n_cycles):
+        return None
+    if within > 0 and fdtrc(n_filled - 1, freedom, between / within) > CHANCE:
         return None
     return Pattern(period, float(strength), float(season.var()))
 
@@ -122,7 +126,7 @@ def _peak_period(t: Array, y: Array) -> float:
 def growth_of_spread(y: Array, w: Array) -> float | None:
     """How many times wider `y` scatters where it is high than where it is low, if logs cure it."""
     n_blocks = (y.size - 2) // BLOCK_SIZE
-    if n_blocks < 2 or np.mean(y <= 0) > MOST_UNLOGGABLE:
+    if n_blocks < 2 or np.mean(y < 0) > MOST_NEGATIVE or np.mean(y == 0) > MOST_ZERO:
         return None
 
     def in_blocks(inner_values: Array) -> Array:
@@ -131,7 +135,10 @@ def growth_of_spread(y: Array, w: Array) -> float | None:
     levels = np.median(in_blocks(y[1:-1]), axis=1)
     offsets = in_blocks(np.abs(np.diff(y, 2)) * np.sqrt(w[1:-1]))
 
-    lower_quartile, upper_quartile = np.quantile(levels, [0.25, 0.75])
+    if levels.max() <= 0:
+        return None
+
+    lower_quartile, upper_quartile = np.quantile(levels[levels > 0], [0.25, 0.75])
     is_low = (levels <= lower_quartile) & (levels > 0)
     is_high = levels >= max(upper_quartile, SHARE_OF_PEAK * levels.max())
     low = offsets[is_low].ravel()

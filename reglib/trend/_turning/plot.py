@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 MAX_BARS = 200
 MAX_LABELS = 12
 
-#: The room that a label needs, for each of its lines, and an entry of the legend, in printer's points.
+#: The room for a label, for each of its lines, and for an entry of the legend, in printer's points.
 LABEL_WIDTH = 42
 LINE_HEIGHT = 10
 ENTRY_WIDTH = 72

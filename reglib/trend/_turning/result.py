@@ -60,7 +60,7 @@ class TurningPoints(Result):
     is_main
         Whether these are the main turns: a description, and no evidence against noise.
     doubts
-        What the warning was about, if there was one: "no turn", "bursts", "season", "spread",
+        What the warning was about, if there was one: "too few", "bursts", "season", "spread",
         "outliers", "jump", "curve" or "too many".
     """
 
