@@ -7,10 +7,11 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reglib import cur, path
+from reglib import path
 from reglib._core import checks
 from reglib._core.checks import Array, MatrixLike
 from reglib._core.labels import aligned, is_pandas, refuse_categories
+from reglib.cur._select import select_features
 from reglib.path._cv.folds import LEAST_ROWS, Folds
 from reglib.path._inputs import column_labels, has_missing, row_labels
 
@@ -44,7 +45,8 @@ class _TakesSparse(BaseEstimator):
 class CURSelector(SelectorMixin, _TakesSparse):
     """Keep the features that `cur.select_columns` chooses. `k` defaults to half of them.
 
-    After `fit`, ``columns_`` holds their indices.
+    After `fit`, ``columns_`` holds their indices. Unless you name `refine`, a `DoubtWarning` says
+    when they stand poorly for the others, or for how the others vary about their means.
 
     Examples
     --------
@@ -70,9 +72,7 @@ class CURSelector(SelectorMixin, _TakesSparse):
         """Choose the columns. `y` is ignored."""
         X = self._validate(X)
         k = max(self.n_features_in_ // 2, 1) if self.k is None else self.k
-        self.columns_ = cur.select_columns(
-            X, k, refine=self.refine, center=self.center, normalize=self.normalize
-        )
+        self.columns_ = select_features(X, k, self.refine, self.center, self.normalize)
         return self
 
     def _get_support_mask(self) -> np.ndarray:
@@ -88,6 +88,7 @@ class _PathCV(_TakesSparse):
     # Defaults for an estimator that was pickled without these parameters.
     cv: Folds | None = None
     measure: str = "deviance"
+    rule: str = "1se"
     n_jobs: int | None = None
 
     def __init__(
@@ -101,6 +102,7 @@ class _PathCV(_TakesSparse):
         folds: Folds = 5,
         cv: Folds | None = None,
         measure: str = "deviance",
+        rule: str = "1se",
         seed: int = 0,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -113,6 +115,7 @@ class _PathCV(_TakesSparse):
         self.folds = folds
         self.cv = cv
         self.measure = measure
+        self.rule = rule
         self.seed = seed
         self.tol = tol
         self.n_jobs = n_jobs
@@ -152,6 +155,7 @@ class _PathCV(_TakesSparse):
             folds=folds,
             groups=groups,
             measure=self.measure,
+            rule=self.rule,
             seed=self.seed,
             n_jobs=self.n_jobs,
             loss=loss,

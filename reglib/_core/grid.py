@@ -14,6 +14,9 @@ Fit = TypeVar("Fit")
 #: Given a grid, the held-out errors (one row per fold), and whether every fit converged.
 Score = Callable[[Array], tuple[Array, bool]]
 
+#: The largest λ within one standard error of the least error, or the λ of the least.
+RULES = ("1se", "min")
+
 #: Factors of ten by which a default grid may grow. Columns in units 1e12 apart need that many.
 MOST_DECADES = 24
 #: The error has levelled off if it falls by less than this share over a factor of ten in λ.
@@ -50,6 +53,8 @@ class CrossValidation(Result, Generic[Fit]):
         The fit to all the data at `lam_min`. It is None in a result pickled without it.
     measure
         What `errors` measures.
+    rule
+        "1se", or "min" if `lam` and `fit` were asked to be those of the least error.
     """
 
     lams: Array
@@ -61,10 +66,11 @@ class CrossValidation(Result, Generic[Fit]):
     converged: bool
     fit_min: Fit = None  # type: ignore[assignment]
     measure: str = "error"
+    rule: str = "1se"
 
     def _summary(self) -> dict[str, str]:
-        return {
-            "λ by the one-standard-error rule": f"{self.lam:.4g}",
+        by_rule = {"λ by the one-standard-error rule": f"{self.lam:.4g}"}
+        return (by_rule if self.rule == "1se" else {}) | {
             "λ with the least error": f"{self.lam_min:.4g}",
             "least error": f"{self.errors.min():.4g}",
         }
@@ -74,7 +80,8 @@ class CrossValidation(Result, Generic[Fit]):
         ax = axes(ax)
         ax.errorbar(self.lams, self.errors, self.standard_errors, fmt=".-", ecolor="0.75")
         ax.axvline(self.lam_min, color="0.4", linestyle=":", label="least error")
-        ax.axvline(self.lam, color="C1", linestyle="--", label="one-standard-error rule")
+        if self.rule == "1se":
+            ax.axvline(self.lam, color="C1", linestyle="--", label="one-standard-error rule")
         scale = "log" if self.lams.min() > 0 else "linear"
         ax.set(xscale=scale, xlabel="λ", ylabel=f"held-out {self.measure}")
         ax.legend()
@@ -126,8 +133,9 @@ def choose(
     refit: Callable[[float], Any],
     converged: bool,
     measure: str = "error",
+    rule: str = "1se",
 ) -> CrossValidation[Any]:
-    """Apply the rule to `fold_errors` (one row per fold), and call `refit` with each chosen λ."""
+    """Apply the `rule` to `fold_errors` (one row per fold), and call `refit` with each chosen λ."""
     n_folds = len(fold_errors)
     errors = fold_errors.mean(axis=0)
     ddof = 1 if n_folds > 1 else 0  # a single split has no spread
@@ -136,7 +144,7 @@ def choose(
     best = _best(lams, errors)
     lam_min = float(lams[best])
     within_one_se = errors <= errors[best] + standard_errors[best]
-    lam = float(lams[within_one_se].max())
+    lam = float(lams[within_one_se].max()) if rule == "1se" else lam_min
 
     fit = refit(lam)
     fit_min = fit if lam_min == lam else refit(lam_min)
@@ -150,6 +158,7 @@ def choose(
         converged=bool(converged and fit.converged and fit_min.converged),
         fit_min=fit_min,
         measure=measure,
+        rule=rule,
     )
 
 

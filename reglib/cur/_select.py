@@ -103,6 +103,28 @@ def select_columns(
     return positions[columns]
 
 
+@limit_blas_threads()
+def select_features(
+    X: MatrixLike, k: int, refine: Refine, center: bool, normalize: bool
+) -> Indices:
+    """`select_columns` for a model with an intercept, to which the columns' means are nothing.
+
+    Large means, as of ratings, can lead an uncentred choice and make it look good. So a default
+    one is judged on centred columns too.
+    """
+    if center or refine is not None:
+        return select_columns(X, k, refine=refine, center=center, normalize=normalize)
+
+    columns = select_columns(X, k, refine=False, normalize=normalize)
+    values, positions = drop_empty_columns(checked(X, k), k)
+    chosen = np.searchsorted(positions, columns)
+
+    centred = _swap.Choice(prepare(values, True, normalize), chosen)
+    if not _swap.warn_if_poor(centred, cure="Pass center=True and refine='unitless'"):
+        _swap.warn_if_poor(_swap.Choice(prepare(values, False, normalize), chosen))
+    return columns
+
+
 def is_unitless(refine: Refine) -> bool:
     """Whether `refine` is "unitless". Any other string is refused."""
     if not isinstance(refine, str):

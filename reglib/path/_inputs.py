@@ -84,7 +84,9 @@ def check_inputs(
     y = _align_response(y, index)
     weights = aligned(weights, index, "weights")
     offset = aligned(offset, index, "offset")
-    penalty_factors = aligned(penalty_factors, columns, "penalty_factors")
+    penalty_factors = aligned(
+        penalty_factors, _as_index(columns, penalty_factors), "penalty_factors"
+    )
 
     is_kernel = checks.choice(penalty, "penalty", PENALTIES) == "kernel"
     matrix = checks.matrix(X, "X", keep_sparse=not is_kernel)
@@ -154,10 +156,12 @@ def row_labels(*candidates: Any) -> Any:
 
 
 def column_labels(X: Any) -> Any:
-    """The columns of a DataFrame, or None for anything else."""
-    if is_pandas(X) and X.ndim == 2:
-        return X.columns
-    return None
+    """The names of a frame's columns, from pandas, polars or pyarrow. None for anything else."""
+    if is_pandas(X):
+        return X.columns if X.ndim == 2 else None
+    if hasattr(X, "column_names"):  # pyarrow's `columns` are the data
+        return X.column_names
+    return getattr(X, "columns", None)
 
 
 def has_missing(labels: ArrayLike) -> bool:
@@ -179,6 +183,13 @@ def as_labels(values: Any) -> np.ndarray:
     if isinstance(values, list | tuple):
         return np.asarray(values, dtype=object)
     return np.asarray(values)
+
+
+def _as_index(labels: Any, values: Any) -> Any:
+    """`labels` as pandas' Index, if `values` come from pandas and so can be matched with them."""
+    if labels is None or not is_pandas(values):
+        return None
+    return type(values)(index=labels, dtype=float).index
 
 
 def _align_response(y: Any, index: Any) -> Any:
@@ -217,10 +228,20 @@ def _encode_labels(y: ArrayLike, loss_name: str, n_rows: int) -> tuple[Array, np
     if classes.size != 2:
         found = "only one class" if classes.size == 1 else f"{classes.size} different values"
         raise ValueError(
-            f"y has {found}, and the {loss_name} loss needs two. "
-            "Pass two labels, or use loss='squared' for numbers."
+            f"y has {found}, and the {loss_name} loss needs two. {_cure_for_labels(classes)}"
         )
     return 2.0 * codes - 1, classes
+
+
+def _cure_for_labels(classes: np.ndarray) -> str:
+    if classes.size == 1 or classes.dtype.kind not in "iuf":
+        return "Pass two labels."
+    if classes[0] < 0 or classes[-1] > 1:
+        return "Pass two labels, or use loss='squared' for numbers."
+    return (
+        "If these are shares of successes, give each row twice: once with y = 1 and its successes "
+        "as weights, and once with y = 0 and its failures. For other numbers use loss='squared'."
+    )
 
 
 def _check_numbers(y: ArrayLike, loss_name: str, n_rows: int) -> Array:

@@ -1,5 +1,6 @@
 """Put checked inputs in the coordinates θ that the solver works in, and bring its answers back."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import sparse
 
 from reglib._core import checks, interrupt
 from reglib._core.checks import Array, Indices
+from reglib.path._copies import equal_shares
 from reglib.path._inputs import KERNEL_ROUNDING, Inputs
 from reglib.path._losses import initial_intercept, saturated_rows
 from reglib.path._newton import Objective, kernels
@@ -48,13 +50,16 @@ class Problem(Objective):
 
     Columns are centred if there is an intercept, which conditions the Hessian and changes no
     solution. A kernel K = V diag(s²) Vᵀ becomes ridge regression on the features V diag(s). The
-    empty columns of a sparse X are left out, unless the caller needs a coordinate for each.
+    empty columns of a sparse X are left out, and copies of a column share their weight equally,
+    unless the caller needs each coordinate as it is.
     """
 
     _columns: Indices | None = None  #: those of X that A holds, if it may not hold all
     _kernel_roots: tuple[Array, Array] | None = None  #: V and s
+    _keeps_coordinates = False
 
-    def __init__(self, inputs: Inputs, *, keep_empty_columns: bool = False) -> None:
+    def __init__(self, inputs: Inputs, *, keep_coordinates: bool = False) -> None:
+        self._keeps_coordinates = keep_coordinates
         self.n_features = inputs.X.shape[1]
         self.names = inputs.names
         self.classes = inputs.classes
@@ -74,7 +79,7 @@ class Problem(Objective):
             self.initial_intercept = initial_intercept(self.loss_name, self.y, self.weights, offset)
         self._check_loss()
 
-        X = self._features(inputs, keep_empty_columns)
+        X = self._features(inputs)
         if self.y.size < X.shape[0]:
             X = X[rows]
         self._set_penalty(inputs, X.shape[1])
@@ -87,6 +92,9 @@ class Problem(Objective):
     def to_user(self, thetas: Array | sparse.csr_array) -> tuple[sparse.csr_array, Array]:
         """The coefficients and the intercepts of `thetas`, one row each, in the units of X."""
         thetas = sparse.csr_array(thetas)
+        if self._equal_shares is not None:
+            thetas = (thetas @ self._equal_shares).sorted_indices()
+
         coefs = thetas[:, 1:]
         coefs.data /= self.scales[coefs.indices]
         intercepts = thetas[:, :1].toarray()[:, 0] - coefs @ self.centres
@@ -130,6 +138,10 @@ class Problem(Objective):
                 f"so the coefficients have no finite optimum. {cure}"
             )
 
+    @cached_property
+    def _equal_shares(self) -> sparse.csr_array | None:
+        return None if self._keeps_coordinates else equal_shares(self)
+
     def _check_loss(self) -> None:
         """The loss and its derivatives must give a finite number for each row at the start."""
         eta = self.add_offset(np.full(self.y.size, self.initial_intercept))
@@ -137,7 +149,7 @@ class Problem(Objective):
             formula = getattr(self.loss, part)
             checks.vector(formula(self.y, eta), f"loss.{part}", length=eta.size)
 
-    def _features(self, inputs: Inputs, keep_empty_columns: bool) -> Any:
+    def _features(self, inputs: Inputs) -> Any:
         """The columns to fit, before centring. Notes how they were made, for `to_user`."""
         X = inputs.X
         if inputs.penalty == "kernel":
@@ -147,7 +159,7 @@ class Problem(Objective):
         if not sparse.issparse(X):
             return X
 
-        if X.nnz and not keep_empty_columns:
+        if X.nnz and not self._keeps_coordinates:
             self._columns = np.flatnonzero(np.diff(X.indptr))
             X = X[:, self._columns]
         if X.nnz > DENSE_SHARE * X.shape[0] * X.shape[1]:

@@ -30,7 +30,7 @@ def objective(
     >>> objective([[1], [2]], [1, 3], [1.0], 0.0, 2.0, loss="squared")
     2.5
     """
-    problem = Problem(check_inputs(X, y, **options), keep_empty_columns=True)
+    problem = Problem(check_inputs(X, y, **options), keep_coordinates=True)
 
     values = []
     for theta, lam in _models(problem, coefs, intercepts, lams):
@@ -57,7 +57,7 @@ def kkt_residual(
     >>> kkt_residual([[1], [2], [3]], [1, 3, 5], [[1.0], [0.0]], [1, 3], [2, 2], loss="squared")
     array([0., 1.])
     """
-    problem = Problem(check_inputs(X, y, **options), keep_empty_columns=True)
+    problem = Problem(check_inputs(X, y, **options), keep_coordinates=True)
 
     residuals = []
     for theta, lam in _models(problem, coefs, intercepts, lams):

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from reglib._core import checks
 from reglib._core.checks import Array, Indices, MatrixLike
-from reglib._core.labels import aligned
+from reglib._core.labels import aligned, is_pandas
 from reglib._core.result import Axes, Result, as_label, axes, describe_grid
 from reglib.path._inputs import check_offset, column_labels, row_labels
 from reglib.path._losses import mean_response
@@ -56,8 +56,8 @@ class Fit(Result):
 
         `kind` is "link" for η; "response" for the probability of the second label, the Poisson
         mean, or η for other losses; or "label" for the likelier label. A model fitted with an
-        `offset` needs one here: 0 gives a rate per unit of exposure. A DataFrame's columns are
-        taken by name.
+        `offset` needs one here: 0 gives a rate per unit of exposure. The columns of a pandas,
+        polars or pyarrow frame are taken by name.
         """
         kinds = ["response", "link"]
         if self.classes is not None:
@@ -107,7 +107,7 @@ class Fit(Result):
         for name in self.names:
             if name not in columns:
                 raise ValueError(f"X has no column {name!r}. Pass all those in the fit's names.")
-        return X[self.names]
+        return X[self.names] if is_pandas(X) else X.select(self.names)
 
     def _summary(self) -> dict[str, str]:
         return {
@@ -177,23 +177,32 @@ class Path(_DenseOrSparseCoefs):
         """`Fit.predict` at any λ."""
         return self.at(lam).predict(X, kind, offset=offset)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the coefficients against λ, naming the six largest, and return the Axes."""
-        peaks = abs(self.sparse_coefs).max(axis=0).toarray().ravel()
-        shown = _largest(peaks, MAX_LINES)
-        named = np.sort(shown[:MAX_NAMED_LINES])
-        unnamed = shown[MAX_NAMED_LINES:]
+    def plot(self, ax: Axes | None = None, *, lam: float | None = None) -> Axes:
+        """Draw the coefficients against λ, and return the Axes.
 
+        It names the first six to enter or, given a `lam`, the six largest of the model there.
+        """
         rising = np.argsort(self.lams)
         lams = self.lams[rising]
         coefs = self.sparse_coefs[rising]
 
+        peaks = abs(coefs).max(axis=0).toarray().ravel()
+        if lam is None:
+            named = _first_to_enter(coefs)
+        else:
+            nearest = np.argmin(np.abs(lams - checks.number(lam, "lam")))
+            at_lam = coefs[[nearest]].toarray()[0]
+            named = _largest(at_lam, MAX_NAMED_LINES) if at_lam.any() else np.empty(0, np.intp)
+        named = np.sort(named)
+        unnamed = np.setdiff1d(_largest(peaks, MAX_LINES), named)
+
         ax = axes(ax)
         if unnamed.size:
             ax.plot(lams, coefs[:, unnamed].toarray(), color="0.75", linewidth=0.7)
-        lines = ax.plot(lams, coefs[:, named].toarray())
-        labels = [_column_label(self.names, j) for j in named]
-        ax.legend(lines, labels, frameon=True, framealpha=0.9)
+        if named.size:
+            lines = ax.plot(lams, coefs[:, named].toarray())
+            labels = [_column_label(self.names, j) for j in named]
+            ax.legend(lines, labels, frameon=True, framealpha=0.9)
 
         is_wide = 0 < LOG_SCALE_RATIO * lams[0] < lams[-1]
         ax.set(xscale="log" if is_wide else "linear", xlabel="λ", ylabel="coefficient")
@@ -228,6 +237,14 @@ def _largest(values: Array, most: int) -> Indices:
     """The positions of up to `most` nonzero values, largest first. A plot needs at least one."""
     count = max(min(most, int(np.count_nonzero(values))), 1)
     return np.argsort(-np.abs(values), kind="stable")[:count]
+
+
+def _first_to_enter(coefs: sparse.csr_array) -> Indices:
+    """The columns to name, given rows by rising λ. Among those that enter at once, size decides."""
+    entries = coefs.tocoo()
+    from_the_top = entries.col[np.lexsort((-np.abs(entries.data), -entries.row))]
+    _, first_places = np.unique(from_the_top, return_index=True)
+    return from_the_top[np.sort(first_places)[:MAX_NAMED_LINES]]
 
 
 def _column_label(names: list[Any] | None, j: int) -> str:

@@ -72,7 +72,7 @@ def track(
     [2.0, 1.5, 1.0, 0.5, 0.0]
     """
     inputs = check_inputs(X, y, loss=loss, penalty=penalty, intercept=intercept, **options)
-    problem = Problem(inputs, keep_empty_columns=True)
+    problem = Problem(inputs, keep_coordinates=True)
     hessian_every = checks.integer(hessian_every, "hessian_every", 1)
 
     size = problem.l1.size

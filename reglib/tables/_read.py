@@ -13,6 +13,7 @@ import numpy as np
 from reglib.tables import _limits
 from reglib.tables._cells.body import read_body
 from reglib.tables._cells.gaps import mask_declared_codes, notes_on_likely_codes
+from reglib.tables._cells.serials import convert_serials
 from reglib.tables._file import formats
 from reglib.tables._file.delimiter import find_delimiter
 from reglib.tables._file.load import load
@@ -115,6 +116,7 @@ def _read_within_memory(file: Path, options: Options, notes: list[str]) -> pd.Da
     with suppress(MemoryError):
         table = _read_any_format(file, options, notes)
         mask_declared_codes(table, options.missing, notes)
+        convert_serials(table, notes)
         notes += notes_on_likely_codes(table.select_dtypes("number"))
         return _oldest_first(table, notes)
 

@@ -24,6 +24,8 @@ N_DRAWS = 5
 #: With this many rows for each column, shortening X costs less than it saves.
 SHORTEN_ABOVE = 4
 
+CURE = "Pass refine=True for a better one, or refine='unitless' if units should not count"
+
 
 class Choice(NamedTuple):
     """A prepared matrix, and the columns that were chosen from it."""
@@ -40,19 +42,20 @@ class Errors(NamedTuple):
     chance: float
 
 
-def warn_if_poor(*choices: Choice) -> None:
-    """Judge the `choices` together. In a decomposition, the worse side sets the error."""
+def warn_if_poor(*choices: Choice, cure: str = CURE) -> bool:
+    """Judge the `choices` together, and say whether it warned. The worse side sets the error."""
     worst = Errors(*np.max([errors_of(choice) for choice in choices], axis=0))
 
     leaves_much_more = worst.own > ERROR_RATIO * worst.greedy + ERROR_MARGIN
     holds_much_less = worst.own**2 > worst.greedy**2 + SQUARES_MARGIN
-    if leaves_much_more or (holds_much_less and worst.own > worst.chance):
+    is_poor = leaves_much_more or (holds_much_less and worst.own > worst.chance)
+    if is_poor:
         checks.warn_doubtful(
             f"The paper's rule made a poor choice: it leaves a relative error of {worst.own:.2f}, "
-            f"where greedy selection leaves {worst.greedy:.2f}. Pass refine=True for a better one, "
-            "or refine='unitless' if the columns' units should not count. "
+            f"where greedy selection leaves {worst.greedy:.2f}. {cure}. "
             "refine=False keeps this one."
         )
+    return bool(is_poor)
 
 
 def errors_of(choice: Choice) -> Errors:

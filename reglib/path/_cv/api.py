@@ -23,9 +23,8 @@ from reglib.path._cv.data import (
     weight_share,
 )
 from reglib.path._cv.folds import Folds, make_splits
-from reglib.path._cv.measures import MEASURES, mean_errors, measures_for
+from reglib.path._cv.measures import mean_errors, measure_name, measures_for
 from reglib.path._inputs import Inputs, SolveOptions, check_inputs, check_lams
-from reglib.path._losses import LIKELIHOODS
 from reglib.path._newton import PathSolver, fit_null_model
 from reglib.path._problem import Problem
 from reglib.path._results import Fit
@@ -52,6 +51,9 @@ LEAD_IN_PER_DECADE = 2
 POLISH_FACTOR = 1000
 POLISH_STEPS = 10
 
+#: A gain is clear at this many of its standard errors over the folds. Pure noise seldom gets there.
+CLEAR_GAIN = 3
+
 
 @limit_blas_threads()
 def cross_validate(
@@ -63,6 +65,7 @@ def cross_validate(
     groups: ArrayLike | None = None,
     times: ArrayLike | None = None,
     measure: str = "deviance",
+    rule: str = "1se",
     seed: int = 0,
     n_jobs: int | None = None,
     progress: bool = False,
@@ -90,6 +93,9 @@ def cross_validate(
     measure
         "deviance" is the mean loss above that of a perfect prediction, which is half the deviance.
         For two labels there are also "auc", reported as 1 − AUC, and "error", the error rate.
+    rule
+        "1se", or "min" to make ``fit`` the model with the least error. A `DoubtWarning` says when
+        "1se" leaves no feature in a model that clearly predicts.
     n_jobs, progress
         The number of threads, where −1 is every core, and whether to show a progress bar.
 
@@ -105,11 +111,36 @@ def cross_validate(
     inputs = check_inputs(X, y, **problem_options)
     structure = check_structure(inputs, groups, times)
     measure = checks.choice(measure, "measure", measures_for(inputs))
+    checks.choice(rule, "rule", grid.RULES)
     splits = make_splits(inputs, structure, folds, seed, measure)
     if lams is not None:
         lams = check_lams(lams)
 
-    return choose_lam(inputs, splits, lams, measure, settings)
+    cv, fold_errors = choose_lam(inputs, splits, lams, measure, rule, settings)
+    _warn_if_emptied(cv, fold_errors, inputs)
+    return cv
+
+
+def _warn_if_emptied(cv: CrossValidation[Fit], fold_errors: Array, inputs: Inputs) -> None:
+    """Warn if the one-standard-error rule has thrown away a clear gain.
+
+    Its standard error holds all that makes one fold harder than another, such as a few large
+    values. Most of that cancels in the difference between two models on the same fold.
+    """
+    penalised = slice(None) if inputs.penalty_factors is None else inputs.penalty_factors > 0
+    if cv.fit.coef[penalised].any() or not cv.fit_min.coef[penalised].any():
+        return
+
+    chosen = np.argmax(cv.lams == cv.lam)
+    best = np.argmax(cv.lams == cv.lam_min)
+    gains = fold_errors[:, chosen] - fold_errors[:, best]
+    if gains.size < 2 or gains.mean() <= CLEAR_GAIN * gains.std(ddof=1) / np.sqrt(gains.size):
+        return
+
+    checks.warn_doubtful(
+        "The one-standard-error rule left no feature in the model, though the one with the least "
+        "error clearly predicts better. Use fit_min, or pass rule='min'."
+    )
 
 
 class Settings(NamedTuple):
@@ -132,9 +163,14 @@ def check_settings(
 
 
 def choose_lam(
-    inputs: Inputs, splits: list[Split], lams: Array | None, measure: str, settings: Settings
-) -> CrossValidation[Fit]:
-    """`cross_validate`, once its arguments are checked."""
+    inputs: Inputs,
+    splits: list[Split],
+    lams: Array | None,
+    measure: str,
+    rule: str,
+    settings: Settings,
+) -> tuple[CrossValidation[Fit], Array]:
+    """`cross_validate`, once its arguments are checked. Also gives each fold's errors."""
     scorer = _Scorer(inputs, splits, lams, measure, settings)
     units.warn_if_ridge_takes_over(inputs)
 
@@ -149,10 +185,8 @@ def choose_lam(
         too_high=scorer.is_too_high,
     )
 
-    measure_name = MEASURES[measure]
-    if measure == "deviance" and inputs.loss_name not in LIKELIHOODS:
-        measure_name = "loss"
-    return grid.choose(lams, fold_errors, scorer.polished_fit, converged, measure_name)
+    name = measure_name(measure, inputs.loss_name)
+    return grid.choose(lams, fold_errors, scorer.polished_fit, converged, name, rule), fold_errors
 
 
 class _Scores(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from reglib._core import checks
+from reglib._core import checks, grid
 from reglib._core.checks import Array, MatrixLike
 from reglib._core.result import Axes, Result, axes
 from reglib._core.threads import limit_blas_threads
@@ -21,7 +21,7 @@ from reglib.path._cv.data import (
     weight_share,
 )
 from reglib.path._cv.folds import make_splits
-from reglib.path._cv.measures import MEASURES, mean_errors, measures_for
+from reglib.path._cv.measures import mean_errors, measure_name, measures_for
 from reglib.path._inputs import Inputs, SolveOptions, check_inputs, check_lams
 from reglib.path._newton import fit_null_model
 from reglib.path._problem import Problem
@@ -45,18 +45,21 @@ class Assessment(Result):
     errors: dict[str, float]
     null_errors: dict[str, float]
     converged: bool
+    _loss: str = "squared"  #: its name
 
     def _facts(self) -> dict[str, str]:
         facts = {}
         for measure, error in self.errors.items():
             null_error = self.null_errors[measure]
-            facts[MEASURES[measure]] = f"{error:.3g} ({null_error:.3g} with no features)"
+            facts[measure_name(measure, self._loss)] = (
+                f"{error:.3g} ({null_error:.3g} with no features)"
+            )
         return facts
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each error as a share of that with no features, and return the Axes."""
         shown = [measure for measure in self.errors if self.null_errors[measure]]
-        names = [MEASURES[measure] for measure in shown]
+        names = [measure_name(measure, self._loss) for measure in shown]
         shares = [self.errors[measure] / self.null_errors[measure] for measure in shown]
 
         ax = axes(ax)
@@ -76,6 +79,7 @@ def assess(
     groups: ArrayLike | None = None,
     times: ArrayLike | None = None,
     measure: str = "deviance",
+    rule: str = "1se",
     seed: int = 0,
     n_jobs: int | None = None,
     **options: Unpack[SolveOptions],
@@ -97,6 +101,7 @@ def assess(
     structure = check_structure(inputs, groups, times)
     n_folds = checks.integer(folds, "folds", 2)
     measure = checks.choice(measure, "measure", measures_for(inputs))
+    checks.choice(rule, "rule", grid.RULES)
     if lams is not None:
         lams = check_lams(lams)
 
@@ -106,11 +111,9 @@ def assess(
     for split in make_splits(inputs, structure, n_folds, seed):
         # Choose λ on the train rows alone.
         train = training_inputs(inputs, split.train)
-        inner_structure = structure.subset(split.train)
-        n_inner_folds = _count_inner_folds(n_folds, inner_structure)
-        inner_splits = make_splits(train, inner_structure, n_inner_folds, seed, measure)
+        inner_splits = _inner_splits(train, structure.subset(split.train), n_folds, seed, measure)
         inner_lams = None if lams is None else lams * weight_share(inputs, split.train)
-        cv = choose_lam(train, inner_splits, inner_lams, measure, settings)
+        cv, _ = choose_lam(train, inner_splits, inner_lams, measure, rule, settings)
 
         # Test that model, and one with no features.
         null_fit = _fit_without_features(train)
@@ -118,16 +121,22 @@ def assess(
         null_errors.append(_test_errors(inputs, split, 0 * cv.fit.coef, null_fit.intercept))
         converged = converged and cv.converged and null_fit.converged
 
-    return Assessment(_mean_over_folds(errors), _mean_over_folds(null_errors), converged)
+    return Assessment(
+        _mean_over_folds(errors), _mean_over_folds(null_errors), converged, inputs.loss_name
+    )
 
 
-def _count_inner_folds(n_folds: int, structure: Structure) -> int:
-    """As many as outside, unless the train rows have too few groups."""
-    if structure.groups is None:
-        return n_folds
-
-    n_groups = np.unique(structure.groups).size
-    return min(n_folds, max(n_groups, 2))
+def _inner_splits(
+    train: Inputs, structure: Structure, n_folds: int, seed: int, measure: str
+) -> list[Split]:
+    """As many folds as outside, unless the `train` rows, or their groups, are too few."""
+    n_units = train.y.size if structure.groups is None else np.unique(structure.groups).size
+    try:
+        return make_splits(train, structure, min(n_folds, max(n_units, 2)), seed, measure)
+    except ValueError as error:
+        raise ValueError(
+            f"Once a fold is set aside, too little is left to choose λ: {error}"
+        ) from None
 
 
 def _fit_without_features(inputs: Inputs) -> Fit:

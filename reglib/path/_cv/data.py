@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from reglib._core.checks import Array, Indices
-from reglib._core.labels import aligned
+from reglib._core.labels import aligned, is_pandas
 from reglib.path._inputs import Inputs, as_labels, has_missing
 
 
@@ -38,8 +38,8 @@ def check_structure(inputs: Inputs, groups: ArrayLike | None, times: ArrayLike |
     """Match `groups` and `times` to the rows, and number them."""
     groups = aligned(groups, inputs.index, "groups")
     times = aligned(times, inputs.index, "times")
-    if times is not None and _is_unordered_text(times):
-        raise ValueError("times holds text, which has no order. Pass numbers or dates.")
+    if times is not None:
+        times = _sortable(times)
 
     n_rows = inputs.y.size
     return Structure(
@@ -56,7 +56,7 @@ def label_codes(values: Any, name: str, n_rows: int) -> Indices:
         raise ValueError(
             f"{name} has shape {labels.shape}. Pass {n_rows} values, one for each row."
         )
-    if hasattr(values, "cat"):  # its own order, which need not be the alphabet's
+    if is_pandas(values) and values.dtype == "category":  # its levels may not be sortable
         labels = np.where(values.isna(), np.nan, values.cat.codes)
 
     unsortable = f"{name} has missing values, or mixes text and numbers. Drop those rows."
@@ -107,10 +107,19 @@ def _features(inputs: Inputs, rows: Indices, train: Indices) -> Any:
     return inputs.X[rows]
 
 
-def _is_unordered_text(times: Any) -> bool:
-    dtype = getattr(times, "dtype", None)
-    if getattr(dtype, "ordered", False):  # an ordered Categorical
-        return False
+def _sortable(times: Any) -> np.ndarray:
+    """`times` as an array that sorts into their order, which ordered categories bring along."""
+    if getattr(getattr(times, "type", None), "ordered", False):  # pyarrow's dictionary
+        times = times.to_pandas()
 
-    values = np.ravel(times)
-    return values.size > 0 and isinstance(values[0], str)
+    dtype = getattr(times, "dtype", None)
+    if getattr(dtype, "ordered", False):  # pandas' Categorical: bare, in a Series or as an index
+        codes = times.dtype.categories.get_indexer(times)
+        return np.where(codes < 0, np.nan, codes)
+    if type(dtype).__name__ == "Enum":  # polars'
+        return times.to_physical().to_numpy()
+
+    labels = times if np.ma.isMaskedArray(times) else as_labels(times)
+    if labels.size > 0 and isinstance(labels.flat[0], str):
+        raise ValueError("times holds text, which has no order. Pass numbers or dates.")
+    return labels

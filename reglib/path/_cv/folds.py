@@ -58,7 +58,8 @@ def make_folds(
     A group stays whole. With times, each fold tests the period after those that it trains on.
     """
     if rows.size < max(n_folds, LEAST_ROWS):
-        raise ValueError(f"X has too few rows ({rows.size}) for {n_folds} folds. Pass more data.")
+        cure = "more data" if rows.size < LEAST_ROWS else "fewer folds, or more data"
+        raise ValueError(f"X has too few rows ({rows.size}) for {n_folds} folds. Pass {cure}.")
 
     rng = np.random.default_rng(seed)
     if structure.groups is None:

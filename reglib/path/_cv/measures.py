@@ -4,7 +4,7 @@ import numpy as np
 
 from reglib._core.checks import Array, Indices
 from reglib.path._inputs import Inputs
-from reglib.path._losses import least_loss
+from reglib.path._losses import LIKELIHOODS, least_loss
 
 #: Each `measure`, and the name of the number that it gives.
 MEASURES = {"deviance": "half deviance", "auc": "1 − AUC", "error": "error rate"}
@@ -15,6 +15,13 @@ WORST_LOSS = 1e100
 def measures_for(inputs: Inputs) -> list[str]:
     """The measures that suit the loss."""
     return ["deviance"] if inputs.classes is None else list(MEASURES)
+
+
+def measure_name(measure: str, loss_name: str) -> str:
+    """What `measure` gives under this loss. Only a likelihood has a deviance."""
+    if measure == "deviance" and loss_name not in LIKELIHOODS:
+        return "loss"
+    return MEASURES[measure]
 
 
 def mean_errors(measure: str, inputs: Inputs, test: Indices, etas: Array) -> Array:

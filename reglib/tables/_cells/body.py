@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reglib.tables._cells.column import NAME, Context, TextColumn
+from reglib.tables._cells.kinds import kind
 from reglib.tables._cells.parse import parse_body
 from reglib.tables._file.rows import Rows
 from reglib.tables._notes import MAX_LISTED, count_as_missing, listed
@@ -15,6 +16,10 @@ from reglib.tables._options import Options
 
 if TYPE_CHECKING:
     import pandas as pd
+
+#: This many rows show whether text is quoted. R leaves only these words bare.
+GLANCE_ROWS = 20
+R_LOGICALS = ("TRUE", "FALSE")
 
 
 def read_body(
@@ -26,6 +31,7 @@ def read_body(
     """
     import pandas as pd
 
+    na_is_gap = _is_written_by_r(rows, body)
     numbers, texts, gap_marks, certain_marks = parse_body(rows, body, header, options)
     is_gap = numbers.isna()
 
@@ -38,13 +44,26 @@ def read_body(
     if gap_marks and with_gaps:
         notes.append(f"In {listed(with_gaps)}, {count_as_missing(gap_marks)}")
 
-    context = Context(rows.delimiter, certain_marks, rows.line[body])
+    context = Context(rows.delimiter, certain_marks, rows.line[body], na_is_gap)
     converted = _convert(texts, names, context, notes)
 
     table = pd.concat([numbers, pd.DataFrame(converted, numbers.index)], axis=1)[kept]
     table.columns = pd.Index(list(names.values()))
     table.attrs = {"row_names": any(header) and not header[min(kept, default=0)]}
     return table
+
+
+def _is_written_by_r(rows: Rows, body: np.ndarray) -> bool:
+    """Whether the names and all text are quoted, and no NA is, as in R's ``write.csv``."""
+    if rows.delimiter is None or body[0] != 1 or not rows.text(0).startswith('"'):
+        return False
+
+    for i in [0, *body[:GLANCE_ROWS].tolist()]:
+        line = rows.text(i)
+        words = [cell for cell in rows[i] if kind(cell) == "text" and cell not in R_LOGICALS]
+        if any(word.split('"')[-1] + '"' not in line for word in words):
+            return False
+    return b'"NA"' not in rows.data
 
 
 def _convert(

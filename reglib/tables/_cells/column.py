@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 #: From here on a float cannot hold every whole number.
 EXACT_FLOAT_LIMIT = 2**53
+#: Beside decimal points, commas mark decimals only in a column where this share of cells has one.
+MIN_DECIMAL_SHARE = 0.75
 #: What stands for the column's name in a remark, so that columns can share one.
 NAME = "{}"
 
@@ -30,6 +32,7 @@ class Context(NamedTuple):
     delimiter: str | None
     certain_marks: set[str]  # the decimal marks that some column shows beyond doubt
     lines: np.ndarray  # the line of each row
+    na_is_gap: bool  # in text too, since the file is R's, which would have quoted a word
 
 
 class Unqualified(NamedTuple):
@@ -97,7 +100,7 @@ class TextColumn:
         if values is None:
             values = self._as_numbers(context) if self.decimal_marks else self._as_dates()
         if values is None:
-            return self._as_text(context.lines)
+            return self._as_text(context)
 
         gap_marks = {cell for cell in self.unqualified.cells.examples if cell.lower() in MISSING}
         if gap_marks - {""}:
@@ -117,11 +120,17 @@ class TextColumn:
     def _as_dates(self) -> pd.DatetimeIndex | None:
         remarks: list[str] = []
         dates = read_dates(self.present, self.options.dayfirst, remarks)
-        if dates is not None:
-            self.remarks += [f"The column {NAME} {remark}." for remark in remarks]
+        self.remarks += [f"The column {NAME} {remark}." for remark in remarks]
         return dates
 
     def _as_numbers(self, context: Context) -> np.ndarray | None:
+        if self._holds_lists(context):
+            self.remarks.append(
+                f"Left {NAME} as text: other columns have decimal points, so "
+                f"{self.marked_example!r} may be a list (see decimal)."
+            )
+            return None
+
         numbers = to_numbers(self.present.text.tolist(), self._choose_decimal(context))
         if numbers is None:
             return None
@@ -143,6 +152,13 @@ class TextColumn:
             )
             return numbers * np.where(is_bound[~self.is_gap], below, 1.0)
         return numbers
+
+    def _holds_lists(self, context: Context) -> bool:
+        """Whether cells like "4,6" stand among whole numbers, in a file with decimal points."""
+        if self.decimal_marks != "," or "." not in context.certain_marks or self.options.decimal:
+            return False
+        has_comma = self.distinct.where(lambda cell: "," in cell)[self.codes]
+        return has_comma.sum() < MIN_DECIMAL_SHARE * np.sum(~self.is_gap[self.codes])
 
     def _choose_decimal(self, context: Context) -> str:
         """Decide 1,234 and 1.234 by the option, else by the other columns, else by convention."""
@@ -171,15 +187,19 @@ class TextColumn:
             "Pass decimal as '.' or ','."
         )
 
-    def _as_text(self, lines: np.ndarray) -> Any:
+    def _as_text(self, context: Context) -> Any:
         import pandas as pd
 
         text = self.distinct.text
-        reason = diagnose(text[self.codes], lambda i: f"line {lines[i]}").reason
-        if reason:
+        reason = diagnose(text[self.codes], lambda i: f"line {context.lines[i]}").reason
+        if reason and not self.remarks:
             self.remarks.append(f"Left {NAME} as text: {reason}.")
 
-        with_gaps: Any = np.where(text == "", np.array(None), text)
+        is_gap = text == ""
+        if context.na_is_gap and "NA" in text:
+            self.remarks.append(f"In {NAME}, {count_as_missing(['NA'])}")
+            is_gap |= text == "NA"
+        with_gaps: Any = np.where(is_gap, np.array(None), text)
         return pd.Series(with_gaps).array.take(self.codes)
 
 

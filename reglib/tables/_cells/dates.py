@@ -20,8 +20,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOT_A_TIME = np.datetime64("NaT", "us")
-#: Two-digit years above this are of the 1900s, as in POSIX and Python's strptime.
-LAST_YEAR_OF_2000S = 68
+#: Two-digit years up to this one are of the 2000s, as in Excel. A run of them may go on to POSIX's
+#: limit, if no two neighbours are more than so many years apart.
+LAST_YEAR_OF_2000S = 29
+LAST_YEAR_OF_A_RUN = 68
+LONGEST_STEP_IN_A_RUN = 5
 #: The cells that are read together: few enough for their digits to stay in the processor's cache.
 BATCH_SIZE = 50_000
 
@@ -53,14 +56,46 @@ def read_dates(cells: Cells, dayfirst: bool | None, remarks: list[str]) -> pd.Da
     if "quarters" in periods and len(periods) > 1:
         return None
 
-    if all(len(date["year"]) == 2 for date in spellings):
-        remarks.append("has two-digit years, read as 1969 to 2068 (see date_format)")
-
     if not any(map(has_open_order, spellings)):
-        return _read_in_order(cells, spellings, AS_NAMED)
-    if dayfirst is not None:
-        return _read_in_order(cells, spellings, DAY_FIRST if dayfirst else MONTH_FIRST)
-    return _read_in_only_order(cells, spellings)
+        dates = _read_in_order(cells, spellings, AS_NAMED)
+    elif dayfirst is not None:
+        dates = _read_in_order(cells, spellings, DAY_FIRST if dayfirst else MONTH_FIRST)
+    else:
+        dates = _read_in_only_order(cells, spellings, remarks)
+
+    if dates is None or any(len(date["year"]) > 2 for date in spellings):
+        return dates
+    if periods == {"months"} and _may_be_month_and_day(dates):
+        remarks.append(
+            f"has cells like {cells.examples[0]!r}, which may end in a day or in a year, and stays "
+            "text. Pass a date_format such as '%b-%y' or '%b-%d'"
+        )
+        return None
+    return _in_likely_century(dates, remarks)
+
+
+def _in_likely_century(dates: pd.DatetimeIndex, remarks: list[str]) -> pd.DatetimeIndex:
+    """`dates`, which were read with two-digit years, in the centuries that suit them together."""
+    import pandas as pd
+
+    years = with_century(dates.year.to_numpy() % 100)
+    century = pd.DateOffset(years=100)
+    dates = dates.where(years >= dates.year, dates - century)
+    dates = dates.where(years <= dates.year, dates + century)
+    remarks.append(f"has two-digit years, read as {years.min()} to {years.max()} (see date_format)")
+    return dates
+
+
+def _may_be_month_and_day(dates: pd.DatetimeIndex) -> bool:
+    """Whether cells like "Jun-15" lie closer together as days of one year than as months."""
+    distinct = dates.unique().sort_values()
+    days = distinct.year.to_numpy() % 100
+    if days.min() < 1 or days.max() > 31:
+        return False
+
+    months = 12 * days + distinct.month.to_numpy()
+    is_regular = len(set(np.diff(months))) <= 1 and days.max() <= LAST_YEAR_OF_2000S
+    return not is_regular and np.ptp(31 * distinct.month.to_numpy() + days) < np.ptp(months)
 
 
 def _read_fiscal_years(text: np.ndarray, remarks: list[str]) -> pd.DatetimeIndex | None:
@@ -82,7 +117,9 @@ def _is_fiscal_year(cell: str) -> bool:
     return years is not None and (int(years[1]) + 1) % 100 == int(years[2])
 
 
-def _read_in_only_order(cells: Cells, spellings: list[re.Match[str]]) -> pd.DatetimeIndex | None:
+def _read_in_only_order(
+    cells: Cells, spellings: list[re.Match[str]], remarks: list[str]
+) -> pd.DatetimeIndex | None:
     """Dates like 03/04/21, in the one order that fits them all. If several do, that is an error."""
     example = next(filter(has_open_order, spellings))
     day_first = _read_in_order(cells, spellings, DAY_FIRST)
@@ -91,22 +128,32 @@ def _read_in_only_order(cells: Cells, spellings: list[re.Match[str]]) -> pd.Date
     if not readings:
         return None
 
-    # Days that are taken for years scatter over decades, so the true reading has the least span.
     if len(example["year"]) == 2:
         year_first = _read_in_order(cells, spellings, YEAR_FIRST)
-        if year_first is not None and _span(year_first) < min(map(_span, readings)):
+        if year_first is not None and _is_likelier(year_first, readings):
             raise ValueError(
                 f"has dates like {example[0]!r}, which may start with the year. "
                 "Pass dayfirst, or a date_format such as '%y-%m-%d'."
             )
 
-    # With dots the day comes first, wherever they are used.
-    if not readings[0].equals(readings[-1]) and example["mark"] != ".":
+    is_ambiguous = not readings[0].equals(readings[-1])
+    if is_ambiguous and example["mark"] != ".":  # with dots the day comes first, wherever it is
         raise ValueError(
             f"has dates like {example[0]!r} throughout, which are ambiguous: day or month first? "
             "Pass dayfirst as true or false."
         )
+    if is_ambiguous or len(example["year"]) == 2:
+        first = "month" if day_first is None else "day"
+        remarks.append(f"has dates like {example[0]!r}, read with the {first} first (see dayfirst)")
     return readings[0]
+
+
+def _is_likelier(year_first: pd.DatetimeIndex, readings: list[pd.DatetimeIndex]) -> bool:
+    # Months that are dated by their first day would otherwise all pass for days of 2001.
+    if (year_first.day == 1).all() and year_first.is_monotonic_increasing:
+        return True
+    # Days that are taken for years scatter over decades, so the true reading has the least span.
+    return _span(year_first) < min(map(_span, readings))
 
 
 def _span(dates: pd.DatetimeIndex) -> pd.Timedelta:
@@ -154,7 +201,7 @@ class _Batch:
     def dates(self, order: Order) -> np.ndarray:
         year = self.number(order.year)
         if len(self.pieces[order.year]) < 4:
-            year = with_century(year)
+            year = year + np.where(year > LAST_YEAR_OF_A_RUN, 1900, 2000)  # until all are known
 
         dates = assemble(
             year,
@@ -179,7 +226,7 @@ class _Batch:
         if half == "pm":
             return np.where(hour < 12, hour + 12, hour)
         if half == "am":
-            return np.where(hour <= 12, hour % 12, 24)  # there is no 13 am
+            return np.where(hour <= 12, hour % 12, 25)  # there is no 13 am
         return hour
 
     def _fraction(self) -> np.ndarray:
@@ -191,9 +238,22 @@ class _Batch:
         return np.asarray(-minutes if self.pieces["sign"] == "-" else minutes).astype("m8[m]")
 
 
-def with_century(year: np.ndarray) -> np.ndarray:
-    """Two-digit years as years from 1969 to 2068."""
-    return year + np.where(year > LAST_YEAR_OF_2000S, 1900, 2000)
+def with_century(years: np.ndarray) -> np.ndarray:
+    """A column of two-digit years as whole years. A run of close years stays in one century."""
+    distinct = np.unique(years)
+    last_of_2000s = LAST_YEAR_OF_2000S
+
+    # Find where the run starts that holds the first year beyond that limit.
+    k = np.searchsorted(distinct, LAST_YEAR_OF_2000S, side="right")
+    while 0 < k < distinct.size and distinct[k] - distinct[k - 1] <= LONGEST_STEP_IN_A_RUN:
+        k -= 1
+
+    if k < distinct.size and distinct[k] <= LAST_YEAR_OF_2000S:
+        if distinct[-1] <= LAST_YEAR_OF_A_RUN:  # a projection
+            last_of_2000s = LAST_YEAR_OF_A_RUN
+        elif distinct[k] > 0:  # a long history
+            last_of_2000s = distinct[k] - 1
+    return years + np.where(years > last_of_2000s, 1900, 2000)
 
 
 def assemble(
@@ -207,6 +267,7 @@ def assemble(
 
     exists = days.astype("M8[M]") == months  # 30 February has run on into March
     exists &= (year > 0) & (month >= 1) & (month <= 12)
-    exists &= (hour < 24) & (minute < 60) & (second < 60)
+    ends_the_day = (hour == 24) & (minute == 0) & (second == 0)
+    exists &= ((hour < 24) | ends_the_day) & (minute < 60) & (second < 60)
     dates[~exists] = NOT_A_TIME
     return dates

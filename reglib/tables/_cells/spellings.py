@@ -11,16 +11,21 @@ FIRST_YEAR = 1700
 LAST_YEAR = 2200
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-MONTH_NAME = re.compile(rf"({'|'.join(MONTHS)})(?:[a-z]?uary|ch|il|[ey]|ust|t|[a-z]{{1,3}}ber)?\.?")
+#: Each name's first three letters, and then its own ending or no other letter.
+NAMED_MONTH = (
+    rf"(?P<month_name>{'|'.join(MONTHS)})"
+    r"(?:(?<=jan)uary|(?<=feb)ruary|(?<=mar)ch|(?<=apr)il|(?<=jun)e|(?<=jul)y|(?<=aug)ust"
+    r"|(?<=sep)t(?:ember)?|(?<=oct)ober|(?<=nov|dec)ember)?"
+)
+MONTH_NAME = re.compile(rf"{NAMED_MONTH}\.?")
 
 # The pieces of a date. `dates` finds their digits by the names of the groups.
-WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?,? "
 YEAR = r"(?P<year>\d{4})"
 ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
 QUARTER = r"q(?P<quarter>[1-4])"
 MONTH = r"(?P<month>\d\d?)"
 VALID_MONTH = r"(?P<month>0?[1-9]|1[0-2])"
-NAMED_MONTH = rf"(?P<month_name>{'|'.join(MONTHS)})[a-z]*"
 DAY = r"(?P<day>\d\d?)"
 CLOCK = (
     r"(?P<hour>\d\d?):(?P<minute>\d\d)"

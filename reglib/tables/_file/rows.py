@@ -171,13 +171,17 @@ class Rows:
             row = next(split_rows(itertools.chain(rest, ["\n"]), self.separator))
         except csv.Error:
             raise ValueError(message) from None
-        if k + row.last_line > n_lines or _swallows_rows(row.cells, self.delimiter):
+        if k + row.last_line > n_lines:
+            raise ValueError(message)
+
+        text = self.data[bounds[k] : bounds[k + row.last_line]].decode()
+        if _swallows_rows(row.cells, self.delimiter) and not _is_well_quoted(text, self.separator):
             raise ValueError(message)
         return row
 
 
 def _swallows_rows(cells: list[str], delimiter: str | None) -> bool:
-    """Whether a cell of several lines is a stray quote's work: its later lines look like rows."""
+    """Whether a cell of several lines may be a stray quote's work: its later lines are like rows."""
     if delimiter is None:
         return False
     for cell in cells:
@@ -185,6 +189,12 @@ def _swallows_rows(cells: list[str], delimiter: str | None) -> bool:
             if delimiter in line and has_data(line.split(delimiter or None)):
                 return True
     return False
+
+
+def _is_well_quoted(row: str, separator: str) -> bool:
+    """Whether `row` is valid under RFC 4180: quotes wrap whole cells, and are doubled inside."""
+    cell = rf'"(?:[^"]|"")*+"|[^"\n{re.escape(separator)}]*+'
+    return bool(re.fullmatch(rf"(?:{cell})(?:{re.escape(separator)}(?:{cell}))*+\n", row))
 
 
 def join_rows(rows: Iterable[list[str]]) -> bytes:

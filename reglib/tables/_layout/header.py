@@ -21,10 +21,14 @@ MAX_FALSE_DATA_ROWS = 10
 ROWS_BELOW = 5
 #: The years that may name a column.
 NAMING_YEARS = range(1801, 2200)
+#: Whole numbers that are this many times larger or smaller than a year are of another sort.
+FAR_FROM_A_YEAR = 5
 
 
 def find_header(table: Profile) -> list[int]:
     """The row of the names and any rows under it that are as likely; or none."""
+    if _is_header_over_an_index(table):
+        return [0]
     if not table.n_typed:
         return [_header_of_text(table)]
 
@@ -46,6 +50,20 @@ def find_header(table: Profile) -> list[int]:
     return found
 
 
+def _is_header_over_an_index(table: Profile) -> bool:
+    """Whether the first row is what pandas and R write: a blank over the index, and then names."""
+    rows = table.rows
+    index_name, *names = rows[0]
+    if index_name or not names or not all(names) or len(rows) < 2 or table.follows_empty_line(1):
+        return False
+    if rows.width[0] != rows.width[1] or not all(rows[i][0] for i in (1, *table.sample)):
+        return False
+
+    # Under a first row of several, the second has words where the numbers belong.
+    is_numbered = names == [str(j) for j in range(len(names))]
+    return (is_numbered or not table.votes(0).fit) and not table.votes(1).unfit
+
+
 # The candidates
 
 
@@ -61,7 +79,7 @@ def _candidates(table: Profile) -> list[int]:
         in_preamble = table.is_marked[i] or i < preamble_end
         if not in_preamble:
             n_fitting += table.votes(i).fit > 0
-            if n_fitting > SEARCH_ROWS or (found and table.is_flagged(i)):
+            if n_fitting > SEARCH_ROWS or (found and _is_data_with_marks(table, i)):
                 break
 
         if _is_candidate(table, i, found, in_preamble):
@@ -69,6 +87,10 @@ def _candidates(table: Profile) -> list[int]:
         elif not in_preamble and _starts_the_data(table, i):
             break
     return found
+
+
+def _is_data_with_marks(table: Profile, i: int) -> bool:
+    return table.is_flagged(i) or roles.is_suppressed(table, i)
 
 
 def _end_of_narrow_preamble(table: Profile) -> int:
@@ -125,12 +147,14 @@ def _names_by_number(table: Profile, i: int) -> bool:
         return False
 
     columns = [j for j in _numeric_columns(table) if cells[j]]
-    if len(columns) < 2 or not all(cells[j].isdecimal() for j in columns):
+    if not columns or not all(cells[j].isdecimal() for j in columns):
         return False
     names = [int(cells[j]) for j in columns]
 
     below = [table.rows[k] for k in range(i + 1, min(i + 1 + ROWS_BELOW, len(table.rows)))]
     values = [row[j] for row in below for j in columns if j < len(row)]
+    if len(names) == 1:
+        return len(cells) > 1 and _is_lone_year(names[0], values) and table.n_typed == 1
     if _are_years_in_order(names):
         # Rising years may stand over a few values in their range. Falling ones are rarer as names.
         are_years = [value.isdecimal() and int(value) in NAMING_YEARS for value in values]
@@ -140,6 +164,16 @@ def _names_by_number(table: Profile, i: int) -> bool:
     n_fractions = sum(not value.lstrip("-").isdecimal() for value in values)
     # "0,1" alone may be data, but not under the blank name that pandas gives its index.
     return is_count and 2 * n_fractions > len(values) and (len(names) > 2 or not cells[0])
+
+
+def _is_lone_year(number: int, values: list[str]) -> bool:
+    """Whether `number` is a year, above `values` that all have fractions, or are far from it."""
+    if number not in NAMING_YEARS or len(values) < ROWS_BELOW:
+        return False
+
+    whole = [int(value) for value in values if value.lstrip("-").isdecimal()]
+    all_below = all(FAR_FROM_A_YEAR * value < number for value in whole)
+    return all_below or all(value > FAR_FROM_A_YEAR * number for value in whole)
 
 
 def _numeric_columns(table: Profile) -> list[int]:

@@ -3,7 +3,7 @@
 import itertools
 from typing import NamedTuple
 
-from reglib.tables._cells.spellings import period
+from reglib.tables._cells.spellings import TIME_NAMES, period
 from reglib.tables._layout import roles
 from reglib.tables._layout.comments import without_mark
 from reglib.tables._layout.profile import Profile
@@ -51,7 +51,10 @@ def _continues_header(table: Profile, i: int, top: int) -> bool:
     cells = table.rows[i]
     is_second = i == top + 1
 
-    if table.is_words(i):
+    if roles.is_qualtrics_header(table, i) or roles.is_qualtrics_header(table, i + 1):
+        return True
+
+    if table.is_words(i) and not roles.is_suppressed(table, i):
         # One word under the names may be an odd cell in the first row of data.
         may_be_data = is_second and cells[0] and table.votes(i).unfit == 1
         if not may_be_data or roles.is_bracketed(cells):
@@ -62,7 +65,8 @@ def _continues_header(table: Profile, i: int, top: int) -> bool:
         if has_no_units or _holds_only_years(table, i):
             return True
 
-    return table.kinds[0] == "date" and roles.is_lone_label(table, i)
+    names_times = table.kinds[0] == "number" and TIME_NAMES.fullmatch(cells[0].lower())
+    return bool(names_times or table.kinds[0] == "date") and roles.is_lone_label(table, i)
 
 
 def _holds_only_years(table: Profile, i: int) -> bool:

@@ -30,6 +30,29 @@ def cut_off_other_tables(table: Profile, found: list[int], *, given: bool) -> Pr
     return table
 
 
+def cut_off_wider_section(table: Profile, start: int, width: int) -> Profile:
+    """`table` up to a section that is too wide to belong to the data that begin at `start`.
+
+    A section starts after an empty line, with comments or with a header.
+    """
+    rows = table.rows
+    too_wide = start + np.flatnonzero(rows.used_width[start:] > width)
+    if rows.delimiter is None or not too_wide.size:
+        return table
+
+    first = int(too_wide[0])
+    if rows.n_numbers[first] and not table.is_marked[first]:
+        return table
+    while first > start and table.is_marked[first - 1]:
+        first -= 1
+
+    with_data = np.flatnonzero((rows.n_numbers[first:] > 0) & ~table.is_marked[first:])
+    if first == start or not table.follows_empty_line(first) or with_data.size < MIN_DATA_ROWS:
+        return table
+    _note_table(table, first + with_data[0] - 1)
+    return table.within(slice(first))
+
+
 def _note_table(table: Profile, i: int) -> None:
     line = table.rows.line[i]
     table.notes.append(f"Another table starts on line {line}: pass header={line} to read it.")

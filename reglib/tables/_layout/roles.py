@@ -7,6 +7,12 @@ from reglib.tables._cells.spellings import TIME_NAMES
 from reglib.tables._layout.profile import Profile
 
 UNIT = re.compile(rf"#?({UNITS}|deg\w*|[(\[].*[)\]]|\S*[/%°µ²³$€]\S*)", re.IGNORECASE)
+#: What stands for a figure that is kept back.
+SUPPRESSED = re.compile(
+    r"[*#†‡_~]+|x+|\((?-i:[CDSZX])\)|\[[cxzu]\]|n\.?d\.?|tbd"
+    r"|suppressed|withheld|confidential|redacted|masked|unknown|pending|not available",
+    re.IGNORECASE,
+)
 #: A first cell with this many words is a title, and a last cell with this many is a remark.
 TITLE_WORDS = 3
 REMARK_WORDS = 5
@@ -34,6 +40,18 @@ def is_title(table: Profile, i: int) -> bool:
     if ":" in cells[0] or len(cells[0].split(" ")) >= TITLE_WORDS:
         return True
     return "number" in map(kind, cells) or table.n_filled(i) > table.width
+
+
+def is_suppressed(table: Profile, i: int) -> bool:
+    """Whether a row under a header has a name of its own, and marks in place of its figures."""
+    unfit = table.unfit_cells(i)
+    has_name = table.n_filled(i) > len(unfit)
+    return bool(unfit) and has_name and all(map(SUPPRESSED.fullmatch, unfit))
+
+
+def is_qualtrics_header(table: Profile, i: int) -> bool:
+    """Whether a row is the last of the three with which Qualtrics heads its exports."""
+    return i < len(table.rows) and table.rows[i][0].startswith('{"ImportId"')
 
 
 def is_lone_label(table: Profile, i: int) -> bool:

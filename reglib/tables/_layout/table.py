@@ -8,7 +8,7 @@ from reglib.tables._file.split import BLANKS
 from reglib.tables._layout.footer import find_end
 from reglib.tables._layout.header import find_header
 from reglib.tables._layout.names import read_header
-from reglib.tables._layout.others import cut_off_other_tables
+from reglib.tables._layout.others import cut_off_other_tables, cut_off_wider_section
 from reglib.tables._layout.profile import SEARCH_ROWS, Profile
 
 
@@ -32,6 +32,7 @@ def find_table(table: Profile, header_line: int | None) -> Layout:
     if found:
         table = cut_off_other_tables(table, found, given=given)
         names, _, start = read_header(table, found, join=not given)
+        table = cut_off_wider_section(table, start, len(names))
     else:
         names = []
         start = _first_row_of_data(table, skip_titles=not given)

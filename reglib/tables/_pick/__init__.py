@@ -5,7 +5,8 @@
 ``where``    keep the rows that the user asks for
 ``features`` `as_features`: a target, and the other columns as numbers
 ``matrix``   `as_matrix`: the columns of numbers, under labels for the rows
-``labels``   the columns that only name the rows
+``encode``   for both: columns as floats, and the complete rows
+``labels``   the columns that only count or name the rows
 ``series``   `as_series` and `as_groups`, by way of the next four
 ``times``    which columns tell the time, and the index that they make
 ``parts``    dates that are split into years, months and so on

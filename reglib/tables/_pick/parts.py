@@ -24,6 +24,13 @@ class Part(NamedTuple):
     greatest: int
 
 
+class Joined(NamedTuple):
+    """Dates from their parts, and the rows whose parts name a day or week that does not exist."""
+
+    dates: np.ndarray
+    is_impossible: np.ndarray
+
+
 YEAR = Part(r"year|yy|yyyy|yr", FIRST_YEAR, LAST_YEAR)
 PARTS = (
     YEAR,
@@ -103,27 +110,37 @@ def find_unnamed_parts(table: pd.DataFrame, names: list[Hashable]) -> list[Hasha
     return []
 
 
-def join_parts(table: pd.DataFrame, names: list[Hashable]) -> np.ndarray:
+def join_parts(table: pd.DataFrame, names: list[Hashable], notes: list[str]) -> Joined:
     """The dates that the columns `names` make, with NaT where a part is missing."""
     parts = np.column_stack([_as_numbers(table[name]) for name in names])
     is_known = np.isfinite(parts).all(axis=1) & (parts[:, 0] < 10_000)
     year, *rest = np.where(is_known[:, None], parts, 1).astype(int).T
-    if year.max() < 100:
-        year = with_century(year)
+    if year.max() < 100 and is_known.any():
+        year[is_known] = full = with_century(year[is_known])
+        notes.append(
+            f"The two-digit years in {names[0]!r} were read as {full.min()} to {full.max()}."
+        )
 
     division = _division(table[names[1]])
     if division == "day":
         dates = assemble(year) + (rest[0] - 1).astype("m8[D]")
+        is_impossible = dates >= assemble(year + 1)
     elif division == "week":
         dates = _first_monday(year) + (rest[0] - 1).astype("m8[W]")
+        is_impossible = dates >= _first_monday(year + 1)
     else:
         month = 3 * rest[0] - 2 if division == "quarter" else rest[0]
         day = rest[1] if len(rest) > 1 else 1
         dates = assemble(year, np.clip(month, 0, 13), day)
+        # A month such as 13 is no slip, but marks the year's average.
+        is_impossible = np.isnat(dates) & (month >= 1) & (month <= 12)
         # The clock is added as a duration, so that hour 24 is the next midnight.
         for count, unit in zip(rest[2:], "hms", strict=False):
             dates += count.astype(f"m8[{unit}]")
-    return np.where(is_known, dates.astype("M8[us]"), NOT_A_TIME)
+
+    is_impossible &= is_known
+    dates = np.where(is_known & ~is_impossible, dates.astype("M8[us]"), NOT_A_TIME)
+    return Joined(dates, is_impossible)
 
 
 def _first_monday(year: np.ndarray) -> np.ndarray:

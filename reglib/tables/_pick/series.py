@@ -17,7 +17,7 @@ from reglib.tables._pick.columns import (
     require_numbers,
     to_floats,
 )
-from reglib.tables._pick.labels import is_identifier
+from reglib.tables._pick.labels import find_identifiers
 from reglib.tables._pick.stacked import find_restarting_count, refuse_stacked_series
 from reglib.tables._pick.times import find_time_columns, make_index
 from reglib.tables._pick.where import (
@@ -131,23 +131,26 @@ def _read_down(
 
     others = [name for name in candidates if name not in times]
     if column is None:
-        column = _only_value_column(table, [name for name in others if name not in (by, *pinned)])
+        names = [name for name in others if name not in (by, *pinned)]
+        column = _only_value_column(table, names, find_identifiers(whole))
         others.remove(column)
 
     numbers = to_floats(require_numbers(table[column]))
-    values = pd.Series(numbers, make_index(table, times, notes), name=column)
+    values = pd.Series(numbers, make_index(table, times, ~np.isnan(numbers), notes), name=column)
     notes += [note for note in notes_on_likely_codes(values.to_frame()) if note not in notes]
     return Observations(values, table.index, others)
 
 
-def _only_value_column(table: pd.DataFrame, names: list[Hashable]) -> Hashable:
+def _only_value_column(
+    table: pd.DataFrame, names: list[Hashable], identifiers: list[Hashable]
+) -> Hashable:
     """The one column that may hold the values. If it is not quite numbers, the caller says why."""
     numeric = [
         name
         for name in names
         if is_numeric(table[name]) or diagnose_column(table[name]).usual_kind != "text"
     ]
-    measured = [name for name in numeric if not is_identifier(table, name)]
+    measured = [name for name in numeric if name not in identifiers]
 
     choices = measured or numeric or names
     if len(choices) != 1:

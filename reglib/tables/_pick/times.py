@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from reglib.tables._cells.dates import read_dates
 from reglib.tables._cells.shapes import Cells
-from reglib.tables._cells.spellings import TIME_NAMES, period
+from reglib.tables._cells.spellings import FIRST_YEAR, LAST_YEAR, TIME_NAMES, period
 from reglib.tables._notes import listed
 from reglib.tables._pick.columns import (
     diagnose_column,
@@ -30,6 +32,9 @@ COMPACT_DATES = {
 }
 #: January 1800, the least of those. Smaller numbers need not be turned into text to be tried.
 LEAST_COMPACT_DATE = 180_001
+#: So many rows in order are no accident, if the years are no further apart than a census's.
+MIN_LEADING_TIMES = 5
+LONGEST_YEAR_STEP = 10
 
 
 def find_time_columns(table: pd.DataFrame, names: list[Hashable]) -> list[Hashable]:
@@ -45,7 +50,23 @@ def find_time_columns(table: pd.DataFrame, names: list[Hashable]) -> list[Hashab
     named = _find_named_time(table, names) or parts
     if named and table[named[0]].is_unique:
         return named
-    return find_unnamed_parts(table, names) or named
+    return find_unnamed_parts(table, names) or named or _find_leading_times(table, names)
+
+
+def _find_leading_times(table: pd.DataFrame, names: list[Hashable]) -> list[Hashable]:
+    """The first column, under any name, if it runs steadily through years or dates like 202103."""
+    first = table.iloc[:, 0]
+    if table.shape[1] == 1 or first.name not in names or len(first) < MIN_LEADING_TIMES:
+        return []
+    if not is_numeric(first) or not first.is_unique:
+        return []
+    if not (first.is_monotonic_increasing or first.is_monotonic_decreasing):
+        return []
+
+    steps = first.diff().abs()
+    is_steady = steps.median() <= LONGEST_YEAR_STEP and steps.min() > steps.median() / 2
+    are_years = is_steady and first.between(FIRST_YEAR, LAST_YEAR).all()
+    return [first.name] if are_years or is_dated(_numbers_or_dates(first, [])) else []
 
 
 def _find_date_and_clock(table: pd.DataFrame, names: list[Hashable]) -> list[Hashable]:
@@ -79,8 +100,13 @@ def _find_named_time(table: pd.DataFrame, names: list[Hashable]) -> list[Hashabl
     return [name for name in names if TIME_NAMES.fullmatch(normalise(name))][:1]
 
 
-def make_index(table: pd.DataFrame, times: list[Hashable], notes: list[str]) -> pd.Index:
-    """The time of each row from the columns `times`, with a gap where a row has none."""
+def make_index(
+    table: pd.DataFrame, times: list[Hashable], has_value: np.ndarray, notes: list[str]
+) -> pd.Index:
+    """The time of each row from the columns `times`, with a gap where a row has none.
+
+    A date that does not exist is refused, unless its row only fills a grid, and has no value.
+    """
     import pandas as pd
 
     if not times:
@@ -100,7 +126,16 @@ def make_index(table: pd.DataFrame, times: list[Hashable], notes: list[str]) -> 
     notes.append(f"The times join the columns {listed(times)} (see time).")
     if is_dated(first):
         return pd.Index(first + _since_midnight(table[times[1]]), name=times[0])
-    return pd.Index(join_parts(table, times), name="date")
+
+    dates, is_impossible = join_parts(table, times, notes)
+    refused = table.loc[is_impossible & has_value, times]
+    if len(refused):
+        parts = ", ".join(f"{name} {part}" for name, part in refused.iloc[0].items())
+        raise ValueError(
+            f"Data row {refused.index[0] + 1} has {parts}, and there is no such date. Weeks are "
+            "those of ISO 8601. Mend that row, or pass another column as time."
+        )
+    return pd.Index(dates, name="date")
 
 
 def _since_midnight(clock: pd.Series) -> pd.TimedeltaIndex:

@@ -38,10 +38,8 @@ def select(table: pd.DataFrame, where: Where, exclude: Iterable[Hashable] = ()) 
     excluded = find_columns(table, exclude)
     n_rows = len(table)
 
-    # pandas copies attrs with every column that is taken, so only what is needed stays there.
-    has_row_names = table.attrs.get("row_names") and table.columns[0] not in excluded
     table = table.reset_index(drop=True)
-    table.attrs = {"row_names": has_row_names}
+    table.attrs = {}  # or pandas would copy them with every column that is taken
 
     pinned = []
     for name, values in conditions(table, where).items():
