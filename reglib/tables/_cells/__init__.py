@@ -9,6 +9,7 @@
 ``numbers``   decimal marks, thousands, currencies and percentages
 ``spellings`` the ways in which a date is written
 ``dates``     from those to dates, without guessing between two readings
+``serials``   dates that a spreadsheet saved as numbers
 ``gaps``      numbers such as 999 that stand for a missing value
 ``diagnosis`` says why a column that is nearly numbers or dates stays text
 ============= ===================================================================

@@ -139,11 +139,21 @@ def _fitness(lines: list[str], delimiter: str) -> Fitness:
         return NO_TABLE
 
     is_even = counts[usual_width] > EVEN_SHARE * (len(rows) - start)
+    if delimiter == BLANKS and _is_one_column_of_phrases(rows, start):
+        is_even = False
     return Fitness(
         score=_score(rows[start + 1 :], delimiter, is_even),
         has_header=start == 0 or "text" in map(kind, rows[start][:LAYOUT_COLUMNS]),
         n_even_rows=0 if delimiter == ONE_COLUMN else counts[usual_width],
     )
+
+
+def _is_one_column_of_phrases(rows: list[list[str]], start: int) -> bool:
+    """Whether one word heads lines like "2 Mill Lane". R's named vectors look much the same."""
+    if start != 1 or len(rows[0]) != 1 or "text" not in map(kind, rows[1]):
+        return False
+    row_names = {cells[0] for cells in rows[1:]}
+    return len(rows[1]) > 2 or len(row_names) < len(rows) - 1 or kind(rows[1][-1]) == "text"
 
 
 def _score(body: list[list[str]], delimiter: str, is_even: bool) -> float:

@@ -181,7 +181,7 @@ class Rows:
 
 
 def _swallows_rows(cells: list[str], delimiter: str | None) -> bool:
-    """Whether a cell of several lines may be a stray quote's work: its later lines are like rows."""
+    """Whether a cell of several lines may be a stray quote's work, as its lines are like rows."""
     if delimiter is None:
         return False
     for cell in cells:

@@ -51,7 +51,8 @@ def _may_be_legend(table: Profile, i: int) -> bool:
     if table.kind(table.first_filled(i)) == "date" or table.is_flagged(i):
         return False
     fit, unfit = table.votes(i)
-    return fit <= unfit and (unfit > 0 or table.n_filled(i) == 1)
+    is_short = table.n_filled(i) == 1 or 2 * len(table.rows[i]) < table.width
+    return fit <= unfit and (unfit > 0 or is_short)
 
 
 def _opens_legend(table: Profile, i: int, keys_below: bool) -> bool:
@@ -71,7 +72,7 @@ def _explains_a_key(table: Profile, i: int) -> bool:
 
 def _is_summary(table: Profile, i: int, start: int) -> bool:
     """A total; or a statistic, under a total or where a time belongs. Else Max may be a person."""
-    if table.width == 1:
+    if table.width == 1 or not table.n_typed:
         return False
 
     for above in range(i, max(start, i - MAX_SUMMARY_ROWS), -1):

@@ -61,7 +61,8 @@ def _is_header_over_an_index(table: Profile) -> bool:
 
     # Under a first row of several, the second has words where the numbers belong.
     is_numbered = names == [str(j) for j in range(len(names))]
-    return (is_numbered or not table.votes(0).fit) and not table.votes(1).unfit
+    are_years = all(name.isdecimal() and int(name) in NAMING_YEARS for name in names)
+    return (is_numbered or are_years or not table.votes(0).fit) and not table.votes(1).unfit
 
 
 # The candidates

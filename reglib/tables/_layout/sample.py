@@ -30,7 +30,8 @@ def choose_sample(rows: Rows, is_marked: np.ndarray) -> list[int]:
         below_first = list(range(1, n_rows)) or [0]
         return [i for i in below_first if not is_marked[i]] or below_first
 
-    weights = _weights(rows, is_marked)
+    n_rows = _start_of_numbered_notes(rows)
+    weights = _weights(rows, is_marked)[:n_rows]
     middle = _past_keys_and_values(rows, weights, _weighted_median(weights))
     stretch = _stretch_from(middle, n_rows)
 
@@ -43,6 +44,21 @@ def choose_sample(rows: Rows, is_marked: np.ndarray) -> list[int]:
         return stretch
     # The numbers are too scattered to mark the data.
     return _stretch_from(n_rows // 2, n_rows)
+
+
+def _start_of_numbered_notes(rows: Rows) -> int:
+    """Where a wider table ends, if only lines like "1,A remark" follow it; else the end."""
+    wide = np.flatnonzero(rows.used_width > 2)
+    if np.count_nonzero(rows.n_numbers[wide] > 1) < MIN_TABLE_ROWS or wide[-1] + 1 == len(rows):
+        return len(rows)
+
+    end = int(wide[-1]) + 1
+    is_set_apart = rows.line[end] > rows.line[end - 1] + 1
+    numbered = end + np.flatnonzero(rows.n_numbers[end:])
+    are_notes = all(
+        rows[i][0].isdecimal() and rows.n_numbers[i] == 1 for i in numbered[:SAMPLE_ROWS].tolist()
+    )
+    return end if is_set_apart and are_notes else len(rows)
 
 
 def _stretch_from(start: int, n_rows: int) -> list[int]:
@@ -70,7 +86,7 @@ def _past_keys_and_values(rows: Rows, weights: np.ndarray, middle: int) -> int:
     if rows.width[middle] > 2:
         return middle
 
-    wider = middle + np.flatnonzero(rows.used_width[middle:] > 2)
+    wider = middle + np.flatnonzero(rows.used_width[middle : weights.size] > 2)
     if wider.size < MIN_TABLE_ROWS:
         return middle
 

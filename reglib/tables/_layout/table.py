@@ -104,10 +104,17 @@ def _comments_among_data(table: Profile, start: int, end: int) -> set[int]:
 
     comments = set()
     for i in (start + np.flatnonzero(starts_with_hash[start:end])).tolist():
-        is_whole_row = len(table.rows[i]) == table.width and table.votes(i).fit > 0
-        if table.is_comment(i) and not is_whole_row:
+        if table.is_comment(i) and not _is_whole_row(table, i):
             comments.add(i)
     return comments
+
+
+def _is_whole_row(table: Profile, i: int) -> bool:
+    if len(table.rows[i]) != table.width:
+        return False
+    if table.n_typed:
+        return table.votes(i).fit > 0
+    return table.width > 1 or table.rows.text(i).startswith('"')
 
 
 def _repeats_of_header(table: Profile, header: int, start: int, end: int) -> set[int]:
