@@ -53,6 +53,8 @@ POLISH_STEPS = 10
 
 #: A gain is clear at this many of its standard errors over the folds. Pure noise seldom gets there.
 CLEAR_GAIN = 3
+#: Or if, over all the rows, it is this many times one row's deviance: a likelihood ratio of t = 4.
+CLEAR_RATIO = 16
 
 
 @limit_blas_threads()
@@ -117,11 +119,13 @@ def cross_validate(
         lams = check_lams(lams)
 
     cv, fold_errors = choose_lam(inputs, splits, lams, measure, rule, settings)
-    _warn_if_emptied(cv, fold_errors, inputs)
+    _warn_if_emptied(cv, fold_errors, inputs, measure)
     return cv
 
 
-def _warn_if_emptied(cv: CrossValidation[Fit], fold_errors: Array, inputs: Inputs) -> None:
+def _warn_if_emptied(
+    cv: CrossValidation[Fit], fold_errors: Array, inputs: Inputs, measure: str
+) -> None:
     """Warn if the one-standard-error rule has thrown away a clear gain.
 
     Its standard error holds all that makes one fold harder than another, such as a few large
@@ -134,7 +138,10 @@ def _warn_if_emptied(cv: CrossValidation[Fit], fold_errors: Array, inputs: Input
     chosen = np.argmax(cv.lams == cv.lam)
     best = np.argmax(cv.lams == cv.lam_min)
     gains = fold_errors[:, chosen] - fold_errors[:, best]
-    if gains.size < 2 or gains.mean() <= CLEAR_GAIN * gains.std(ddof=1) / np.sqrt(gains.size):
+    is_steady = gains.size > 1 and gains.mean() > CLEAR_GAIN * gains.std(ddof=1) / gains.size**0.5
+    n_rows = np.count_nonzero(inputs.weights)
+    is_large = measure == "deviance" and n_rows * gains.mean() > CLEAR_RATIO * abs(cv.errors[best])
+    if not (is_steady or is_large):
         return
 
     checks.warn_doubtful(

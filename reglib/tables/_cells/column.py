@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 EXACT_FLOAT_LIMIT = 2**53
 #: Beside decimal points, commas mark decimals only in a column where this share of cells has one.
 MIN_DECIMAL_SHARE = 0.75
+#: If so many cells all differ, looking for repeats costs more than it saves.
+GLANCE_ROWS = 20_000
 #: What stands for the column's name in a remark, so that columns can share one.
 NAME = "{}"
 
@@ -61,14 +63,10 @@ class TextColumn:
     """
 
     def __init__(self, column: pd.Series, name: str, options: Options) -> None:
-        import pandas as pd
-
         self.options = options
         self.remarks: list[str] = []
 
-        self.codes, distinct = pd.factorize(np.asarray(column, object))
-        if self.codes.min() < 0:  # pandas' code for a gap is -1, which picks the last cell
-            distinct = np.append(distinct, "")
+        self.codes, distinct = _factorize(column)
         if options.missing:
             is_declared = [cell.strip().lower() in options.missing for cell in distinct]
             distinct = np.where(is_declared, "", distinct)
@@ -201,6 +199,24 @@ class TextColumn:
             is_gap |= text == "NA"
         with_gaps: Any = np.where(is_gap, np.array(None), text)
         return pd.Series(with_gaps).array.take(self.codes)
+
+
+def _factorize(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """Which of the distinct cells each row holds, and those cells, with "" for a gap.
+
+    A long column whose start has no repeat, such as one of times, is taken to have none at all.
+    """
+    import pandas as pd
+
+    cells = np.asarray(column, object)
+    starts_distinct = cells.size > GLANCE_ROWS and len(set(cells[:GLANCE_ROWS])) == GLANCE_ROWS
+    if starts_distinct and not column.hasnans:
+        return np.arange(cells.size), cells
+
+    codes, distinct = pd.factorize(cells)
+    if codes.min() < 0:  # pandas' code for a gap is -1, which picks the last cell
+        distinct = np.append(distinct, "")
+    return codes, distinct
 
 
 def parse_by_format(cells: Any, date_format: str) -> pd.DatetimeIndex:

@@ -21,11 +21,13 @@ MIN_ROWS_PER_LEVEL = 2
 BLANK = "(blank)"
 #: Numbers with a word among them, as in 0, 1, 2 and "3+", are levels if they have at most so many.
 MAX_MIXED_LEVELS = 10
+#: With letters in more cells than this, they are codes, and no slip is to blame.
+MAX_SLIP_SHARE = 0.2
 
 #: If gaps would take more of the rows than this, the rest no longer stands for the table.
 MAX_INCOMPLETE_SHARE = 0.5
 #: To keep that many rows, up to this share of the columns may go.
-MAX_DROPPED_SHARE = 0.25
+MAX_DROPPED_SHARE = 1 / 3
 
 
 def encode_columns(
@@ -58,7 +60,7 @@ def encode_columns(
             continue
         else:
             reason = "as text, codes or dates"
-            if _is_nearly_numbers(column):
+            if _is_nearly_numbers(column) and _share_of_words(column) <= MAX_SLIP_SHARE:
                 slips.append(f"In {name!r}, {diagnose_column(column).reason}.")
         left_out.setdefault(reason, []).append(name)
 
@@ -81,6 +83,10 @@ def _is_mostly_empty(column: pd.Series) -> bool:
 def _is_nearly_numbers(column: pd.Series) -> bool:
     diagnosis = diagnose_column(column)
     return diagnosis.usual_kind == "number" and diagnosis.has_stray_cell
+
+
+def _share_of_words(column: pd.Series) -> float:
+    return float(column.dropna().astype(str).str.contains(r"[^\W\d]").mean())
 
 
 def _has_few_levels(column: pd.Series) -> bool:

@@ -80,7 +80,7 @@ def _target_column(table: pd.DataFrame, target: Hashable) -> pd.Series:
     holds_labels = not is_numeric(y) and diagnose_column(y).usual_kind == "text"
     if holds_labels and y.nunique() <= MAX_LEVELS:
         raise ValueError(_too_many_labels(y))
-    return require_numbers(y, f"numbers or two labels (it has {y.nunique()} values)")
+    return require_numbers(y, f"numbers or two labels (it has {y.nunique()} values; see target)")
 
 
 def _too_many_labels(y: pd.Series) -> str:

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 # Names are matched as words, so that "CustomerID" and "customer.id" both read "customer id".
 #: These are identifiers even if they repeat, as a patient's does at each visit.
 IDENTIFIER_NAMES = re.compile(r"id|.* id|id .*|row ?names?|unnamed 0( \d+)?")
-#: These are if their values are whole numbers that tell all rows apart.
-LIKELY_NAMES = re.compile(r"[a-z]*id|index|idx|row|obs|case|serial|key|(.* )?(#|no|nr|num|number)")
+#: These are if their values are whole numbers that tell the rows apart, but for a few slips.
+MIN_NAMING_SHARE = 0.99
+LIKELY_NAMES = re.compile(r".*(id|num|number)|index|idx|row|obs|case|serial|key|(.* )?(#|no|nr)")
 #: These say that a column is a real amount, even if it runs 1, 2, 3, ….
 AMOUNT_WORDS = (
     "age|dose|dosage|time|year|quarter|month|week|day|hour|minute|second|period|"
@@ -64,9 +65,11 @@ def _is_identifier(column: pd.Series) -> bool:
     is_unique = distinct.size == values.size
     if IDENTIFIER_NAMES.fullmatch(words):
         return is_unique or distinct.size > 2  # two values make an indicator, whatever they name
-    if not is_unique or AMOUNT_NAMES.fullmatch(words):
+    if AMOUNT_NAMES.fullmatch(words) or not values.size:
         return False
-    return bool(LIKELY_NAMES.fullmatch(words)) or _counts_rows(values, distinct)
+    if LIKELY_NAMES.fullmatch(words):
+        return distinct.size >= MIN_NAMING_SHARE * values.size
+    return is_unique and _counts_rows(values, distinct)
 
 
 def _as_words(name: Hashable) -> str:
