@@ -48,7 +48,7 @@ class Truth(NamedTuple):
     """A trend at the times 0, 1, 2, …, and its turns."""
 
     trend: Array
-    turns: Indices
+    turns: Array | Indices
 
 
 class BrokenLine(NamedTuple):
@@ -126,6 +126,14 @@ def three_turns(order: int, size: float) -> Truth:
     return Truth(values / 40 if order == 2 else values, turns)
 
 
+def at_random_times(truth: Truth, random: Random) -> tuple[Truth, Array]:
+    """A broken line with each bend moved by up to half a step, as real ones are; and its slopes."""
+    n = truth.trend.size
+    coefficients = np.linalg.lstsq(basis(n, truth.turns, 2), truth.trend, rcond=None)[0]
+    bends = truth.turns + random.uniform(-0.5, 0.5, truth.turns.size)
+    return Truth(basis(n, bends, 2) @ coefficients, bends), np.cumsum(coefficients[1:])
+
+
 # What is measured
 
 
@@ -162,37 +170,44 @@ def reaches_optimum(random: Random, n: int, count: int, order: int, spacing: int
     return abs(found.error**2 / least_rss(y, count, order, spacing) - 1) < SAME_RSS
 
 
-def coverage(truth: Truth, noise: str, order: int, draws: int, period: float = 0) -> Coverage:
-    """Judge `draws` series of `truth`, a kind of `NOISE` and, if it has a `period`, a season."""
-    n = truth.trend.size
+def coverage(recipe: Truth, noise: str, order: int, draws: int, period: float = 0) -> Coverage:
+    """Judge `draws` series of `recipe`, a kind of `NOISE` and, if it has a `period`, a season."""
+    n = recipe.trend.size
     random = np.random.default_rng(n)
     season = 5 * np.sin(2 * np.pi * np.arange(n) / period) if period else 0.0
 
     shares = []
     widths = []
     for _ in range(draws):
+        if order == 2:
+            truth, segments = at_random_times(recipe, random)
+        else:
+            truth = recipe
+            segments = truth.trend[np.append(0, truth.turns).astype(int)]
+
         y = truth.trend + season + NOISE[noise](random, n)
         found = trend.turning_points(y, order=order, periods=period or ())
         if found.points.size == truth.turns.size:
-            shares.append(shares_held(found, truth, order))
+            shares.append(shares_held(found, truth, segments, order))
             widths.append(np.diff(found.intervals))
 
-    dates, segments, band = np.mean(shares, axis=0)
-    return Coverage(len(shares) / draws, dates, segments, band, float(np.median(widths)))
+    dates, slopes, band = np.mean(shares, axis=0)
+    return Coverage(len(shares) / draws, dates, slopes, band, float(np.median(widths)))
 
 
-def shares_held(found: trend.TurningPoints, truth: Truth, order: int) -> list[float]:
+def shares_held(
+    found: trend.TurningPoints, truth: Truth, true_segments: Array, order: int
+) -> list[float]:
     """The shares of the true dates, segments and values that lie within their 95% limits."""
     earliest, latest = found.intervals.T
     dates = (earliest <= truth.turns) & (truth.turns <= latest)
 
-    starts = np.append(0, truth.turns)
     if order == 2:
         slopes = np.array([segment.slope for segment in found.segments])
-        segments = np.abs(slopes - np.diff(truth.trend)[starts]) <= 1.96 * found.slope_errors
+        segments = np.abs(slopes - true_segments) <= 1.96 * found.slope_errors
     else:
         levels = np.array([segment.level for segment in found.segments])
-        segments = np.abs(levels - truth.trend[starts]) <= 1.96 * found.level_errors
+        segments = np.abs(levels - true_segments) <= 1.96 * found.level_errors
 
     lower, upper = found.band.T
     values = (lower <= truth.trend) & (truth.trend <= upper)
@@ -241,7 +256,8 @@ def coverage_rows(draws: int) -> Iterator[list[str]]:
         yield row(name, signal(name), "white", 2)
 
     for order, kind in (2, "bend"), (1, "step"):
-        yield row(f"1 {kind}, 50 points", one_turn(50, order), "white", order)
+        for n in 30, 50:
+            yield row(f"1 {kind}, {n} points", one_turn(n, order), "white", order)
         yield row(f"1 {kind}, 1,000 points", one_turn(1000, order), "AR(0.85)", order)
         for noise in COVERAGE_NOISE:
             size = 4 if noise.startswith("AR") else 1.5  # correlated noise hides more
@@ -249,6 +265,25 @@ def coverage_rows(draws: int) -> Iterator[list[str]]:
 
     for period in 12, 182.6:
         yield row(f"3 bends, a season of {period}", three_turns(2, 4), "AR(0.7)", 2, period)
+
+
+def doubt_rows(draws: int) -> Iterator[list[str]]:
+    columns = list(itertools.product((2, 1), (30, 200)))
+    names = [f"{'lines' if order == 2 else 'steps'}, {n}" for order, n in columns]
+    yield ["Truth", "Noise", "What is counted", *names]
+
+    cases = [(0, "white", "main"), (0, "white", None), (1, "white", None)]
+    cases += [(0, "AR(0.7)", None), (0, "random walk", None)]
+    for count, noise, asked in cases:
+        row = ["one turn" if count else "no turn", noise, "main turns" if asked else "a warning"]
+        for order, n in columns:
+            random = np.random.default_rng(n)
+            values = 3 + (one_turn(n, order).trend if count else np.zeros(n))
+            series = (values + NOISE[noise](random, n) for _ in range(draws))
+            fits = [trend.turning_points(y, "main" if asked else None, order=order) for y in series]
+            counted = [bool(fit.points.size if asked else fit.doubts) for fit in fits]
+            row.append(f"{np.mean(counted):.0%}")
+        yield row
 
 
 def print_table(rows: Iterator[list[str]]) -> None:
@@ -262,7 +297,12 @@ def print_table(rows: Iterator[list[str]]) -> None:
 
 
 def main() -> None:
-    tables = {"optimum": optimum_rows, "count": count_rows, "coverage": coverage_rows}
+    tables = {
+        "optimum": optimum_rows,
+        "count": count_rows,
+        "doubts": doubt_rows,
+        "coverage": coverage_rows,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=200, help="series for each figure")
     parser.add_argument("--only", choices=tables, help="print one table")

@@ -1,10 +1,12 @@
 """trend_your_data, run as its reader runs it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from reglib import cli, trend
+from reglib import DoubtWarning, cli, trend
 
 RELEASED = {
     "trend": ["time", "value", "trend"],
@@ -37,11 +39,11 @@ def written(name):
 
 def test_turns_are_dated_and_told_and_a_failure_leaves_them_whole(run, tmp_path, capsys):
     assert run(column=" $X_$ ", n_kinks="1") == 0
-    assert "2021-02-10 (95%: 2021-02-10 to 2021-02-10): slope -" in "".join(capsys.readouterr())
+    assert "2021-02-10 (95%: 2021-02-09 to 2021-02-11): slope -" in "".join(capsys.readouterr())
     for name, columns in RELEASED.items():
         assert written(name).columns[: len(columns)].tolist() == columns
     (turn,), rows = written("kinks").to_dict("records"), written("trend")
-    assert turn["time_low"] == turn["time"] == turn["time_high"] == "2021-02-10"
+    assert turn["time_low"] < turn["time"] == "2021-02-10" < turn["time_high"]
     assert abs(turn["slope_after"] - 1) < 3 * turn["slope_after_se"] < 0.01
     assert rows["trend"].between(rows["trend_low"], rows["trend_high"], "neither").all()
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
@@ -74,3 +76,30 @@ def test_each_group_gets_its_own_turns(run, capsys):
     assert np.ptp(written("trend")["season"]) == pytest.approx(9, abs=0.3)
     told = "".join(capsys.readouterr())
     assert "1 of them missing" in told and "c was left out: y has too few points" in told
+
+
+def test_rates_with_standard_errors_come_in_percent_a_year(run, capsys):
+    years = np.arange(1980, 2020)
+    rate = 50 * np.where(years < 2000, 1.02 ** (years - 2000), 0.97 ** (years - 2000))
+    errors = np.where(years % 4 == 0, 0.2, 0.002) * rate  # every fourth year is all but unknown
+    rate += errors * np.random.default_rng(0).normal(size=years.size)
+    pd.DataFrame({"year": years, "rate": rate, "se": errors}).to_csv("rates.csv", index=False)
+
+    assert run(file="rates.csv", log="true", error="se") == 0
+    segments = written("segments")
+    assert segments["percent"].tolist() == pytest.approx([2, -3], abs=0.03)
+    assert (segments["percent_low"] < [2, -3]).all() and (segments["percent_high"] > [2, -3]).all()
+    assert written("trend")["trend"].max() == pytest.approx(50, rel=0.01)
+    assert re.search(r"1980 to 2000: \+\d\.\d\d% a year \(95%: ", "".join(capsys.readouterr()))
+
+
+def test_a_doubtful_straight_line_gives_way_to_the_main_turns(run, capsys):
+    walk = np.cumsum(np.random.default_rng(3).normal(size=300))
+    pd.DataFrame({"t": range(300), "price": walk}).to_csv("walk.csv", index=False)
+    with pytest.warns(DoubtWarning, match="No turn"):
+        assert trend.turning_points(walk).points.size == 0
+
+    assert run(file="walk.csv") == 0
+    assert "main turns: a description" in "".join(capsys.readouterr())
+    assert written("kinks")["time"].tolist() == trend.turning_points(walk, "main").points.tolist()
+    assert written("kinks")["is_main"].all()

@@ -224,7 +224,8 @@ def _hex(colour: Any) -> str:
 
 def _points(ax: Axes, xy: Any, transform: Transform) -> list[Numbers]:
     """Both coordinates of `xy`. One that is not in data units is a share of the panel."""
-    x, y = np.ma.asarray(xy, float).reshape(-1, 2).T
+    columns: Any = np.ma.asarray(xy, float).reshape(-1, 2).T
+    x, y = columns
 
     # matplotlib respelled this method in 3.11.
     contains = getattr(transform, "contains_branch_separately", None)

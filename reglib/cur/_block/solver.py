@@ -78,9 +78,9 @@ def gap_of(columns: Side, rows: Side) -> float:
     fitted = np.diag(columns.singular_values) - residual
     certificate = certify(
         lam=1.0,
-        squared_error=np.vdot(residual, residual),
+        squared_error=float(np.vdot(residual, residual)),
         penalty=columns.penalty() + rows.penalty(),
-        overlap=np.vdot(residual, fitted),
+        overlap=float(np.vdot(residual, fitted)),
         max_correlation=max(columns.gradient_over_lam(), rows.gradient_over_lam()),
     )
     return certificate.gap

@@ -33,7 +33,7 @@ def on_cluster(pending: list[Task], scheduler: str) -> Outcomes:
             print("Waiting for a worker to join.", flush=True)
 
         running = as_completed(loop=client.loop)
-        tasks = {}
+        tasks: dict[Any, Task] = {}
         while pending or tasks:
             while pending:
                 task = pending.pop(0)

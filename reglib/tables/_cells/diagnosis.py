@@ -31,7 +31,7 @@ def diagnose(cells: np.ndarray, place: Callable[[int], str]) -> Diagnosis:
     if usual == "text":
         return PLAIN_TEXT
 
-    for i in Cells(cells).first:
+    for i in Cells(cells).first.tolist():
         cell = cells[i].strip()
         if kind(cell) not in (usual, "missing"):
             reason = f"{cell!r} on {place(i)} is not a {usual}"

@@ -146,7 +146,7 @@ class Rows:
     ) -> np.ndarray:
         """Correct `lines` and `zeros` by splitting. Return which lines start a row."""
         starts_row = np.ones(lines.start.size, bool)
-        for k in np.flatnonzero(lines.irregular):
+        for k in np.flatnonzero(lines.irregular).tolist():
             if not starts_row[k]:
                 continue
 

@@ -33,7 +33,7 @@ BURST_SHARE = 0.02
 SEASON_SHARE = 0.25
 #: The usual seasons of dates, by their length in days, and of numbers, in steps.
 CALENDAR = {1.0: "day", 7.0: "week", 365.25: "year"}
-USUAL_STEPS = (4, 7, 12, 24, 52)
+USUAL_STEPS = (4, 7, 12, 24, 52, 168, 365.25)
 #: A swing under this share of the largest value is rounding.
 ROUNDING = 1e-12
 
@@ -107,7 +107,7 @@ def _season_was_not_fitted(result: TurningPoints, found: Found, inliers: Series)
     if pattern is None or pattern.variance < max(SEASON_SHARE * unexplained, ROUNDING**2):
         return None
 
-    name = f"{pattern.period:.4g}"
+    name = f"{pattern.period:.5g}"
     if timeline.has_dates and pattern.period in CALENDAR:
         name = repr(CALENDAR[pattern.period])
     cure = f"Add {name} to periods" if result._seasons else f"Pass periods={name}"
@@ -115,7 +115,7 @@ def _season_was_not_fitted(result: TurningPoints, found: Found, inliers: Series)
 
 
 def _spread_grows_with_level(inliers: Series) -> str | None:
-    growth = growth_of_spread(inliers.y, inliers.node_weights)
+    growth = growth_of_spread(inliers.timeline.node_times, inliers.y, inliers.node_weights)
     if growth is None:
         return None
 

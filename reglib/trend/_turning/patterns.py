@@ -11,6 +11,7 @@ from scipy.fft import next_fast_len, rfft
 from scipy.special import fdtrc
 
 from reglib._core.checks import Array
+from reglib.trend._turning.roughness import measure_offsets
 
 #: A pattern must have come round this often to be told from chance swings.
 MIN_CYCLES = 3
@@ -18,6 +19,8 @@ MIN_CYCLES = 3
 MIN_CYCLES_OF_PEAK = 6
 #: Such a period has at least this many steps. Less its moving average, any noise seems to zigzag.
 MIN_STEPS_OF_PEAK = 3
+#: And at most this many. Slower swings that keep to no calendar are as well told by turns.
+MAX_STEPS_OF_PEAK = 100
 #: A cycle is cut into at most this many slots. That is a week of hours.
 MAX_SLOTS = 168
 #: A season is strong if it explains this share of what a moving average leaves,
@@ -45,6 +48,8 @@ LEAST_GROWTH = 2
 LEAST_POWER = 0.6
 #: By chance, the log of a spread from m values is seldom off by more than this over √m.
 CHANCE_OF_SPREAD = 3
+#: A spread under this share of the peak is no noise, but rounding, perhaps to single precision.
+ROUNDING = 1e-6
 #: Logs need values above 0. A few below it are corrections, and zeros are days with no report.
 MOST_NEGATIVE = 0.02
 MOST_ZERO = 0.4
@@ -111,7 +116,8 @@ def _peak_period(t: Array, y: Array) -> float:
     # The square root of a difference's gain stops a wandering level from making the peak.
     changes = np.diff(np.interp(even, t, y))
     cycles = np.arange(length // 2 + 1) * t.size / length  # in the whole series
-    allowed = (cycles >= MIN_CYCLES_OF_PEAK) & (cycles <= t.size / MIN_STEPS_OF_PEAK)
+    fewest_cycles = max(MIN_CYCLES_OF_PEAK, t.size / MAX_STEPS_OF_PEAK)
+    allowed = (cycles >= fewest_cycles) & (cycles <= t.size / MIN_STEPS_OF_PEAK)
     if not allowed.any():
         return np.inf
     power = np.abs(rfft(changes - changes.mean(), length))[allowed] ** 2 / cycles[allowed]
@@ -123,7 +129,7 @@ def _peak_period(t: Array, y: Array) -> float:
     return float(n_steps * step)
 
 
-def growth_of_spread(y: Array, w: Array) -> float | None:
+def growth_of_spread(t: Array, y: Array, w: Array) -> float | None:
     """How many times wider `y` scatters where it is high than where it is low, if logs cure it."""
     n_blocks = (y.size - 2) // BLOCK_SIZE
     if n_blocks < 2 or np.mean(y < 0) > MOST_NEGATIVE or np.mean(y == 0) > MOST_ZERO:
@@ -133,7 +139,8 @@ def growth_of_spread(y: Array, w: Array) -> float | None:
         return inner_values[: n_blocks * BLOCK_SIZE].reshape(n_blocks, BLOCK_SIZE)
 
     levels = np.median(in_blocks(y[1:-1]), axis=1)
-    offsets = in_blocks(np.abs(np.diff(y, 2)) * np.sqrt(w[1:-1]))
+    sizes = np.abs(measure_offsets(t, y)[0]) * np.sqrt(w / w.mean())
+    offsets = in_blocks(sizes[1:-1])
 
     if levels.max() <= 0:
         return None
@@ -144,6 +151,9 @@ def growth_of_spread(y: Array, w: Array) -> float | None:
     low = offsets[is_low].ravel()
     high = offsets[is_high].ravel()
     if min(low.size, high.size) < MIN_VALUES or _trimmed_mean(low) <= 0:
+        return None
+
+    if _trimmed_mean(high) < ROUNDING * levels.max():
         return None
 
     of_level = levels[is_high].mean() / levels[is_low].mean()

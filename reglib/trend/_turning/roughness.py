@@ -46,7 +46,7 @@ class Roughness(NamedTuple):
 
 def measure_roughness(problem: TurnProblem, variance_floor: float) -> Roughness:
     """Judge the noise from the offsets. A variance under `variance_floor` is rounding."""
-    offsets, lone = _offsets(problem.t[: problem.y.size], problem.y)
+    offsets, lone = measure_offsets(problem.t[: problem.y.size], problem.y)
     grain_variance = _grain_variance(lone, variance_floor)
     least_offset = (variance_floor + 4 * grain_variance) ** 0.5  # two standard deviations of grain
 
@@ -74,7 +74,7 @@ def measure_roughness(problem: TurnProblem, variance_floor: float) -> Roughness:
     return Roughness(offsets, white_variance, grain_variance, scales, oddness)
 
 
-def _offsets(t: Array, y: Array) -> tuple[Array, Array]:
+def measure_offsets(t: Array, y: Array) -> tuple[Array, Array]:
     """Each value's offset, and the size of the part of it that is the value's alone.
 
     A lone value puts each neighbour off its own line too, the other way and by half as much. A turn

@@ -3,6 +3,7 @@
 import datetime
 import importlib
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,17 @@ from reglib._core.files import ROOT
 from reglib.trend import turning_points
 
 pytestmark = pytest.mark.filterwarnings("error::reglib.DoubtWarning")
-lenient = pytest.mark.filterwarnings("ignore::reglib.DoubtWarning")
+lenient = pytest.mark.usefixtures("no_doubts")
 
 T = np.arange(1000.0)
 WHITE = np.random.default_rng(0).normal(size=1000)
 TWO = 0.1 * T + 0.3 * np.maximum(T - 300, 0) + 0.4 * np.maximum(T - 700, 0)
 VEE = np.abs(T - 400) / 20
+
+
+@pytest.fixture
+def no_doubts():
+    warnings.simplefilter("ignore", DoubtWarning)  # a mark would lose to the module's
 
 
 @pytest.fixture
@@ -103,6 +109,24 @@ def test_counts_are_right_and_limits_hold_nine_times_in_ten(sim):
         assert held.width < 60
 
 
+@lenient
+@pytest.mark.parametrize("given", [True, False])
+def test_limits_hold_for_a_bend_between_two_of_thirty_values(given):
+    random = np.random.default_rng(4)
+    t = np.arange(30.0)
+    held = []
+    for bend in random.uniform(12, 18, 150):
+        y = -3 * np.abs(t - bend) + random.normal(size=30)
+        found = turning_points(y, 1 if given else None, t=t)
+        if found.points.size == 1:
+            [[early, late]] = found.intervals
+            misses = np.array([segment.slope for segment in found.segments]) - [3, -3]
+            held.append([early <= bend <= late, *(np.abs(misses) < 1.96 * found.slope_errors)])
+            assert 1 <= late - early <= 3
+    assert len(held) > 130
+    assert np.mean(held, axis=0).min() >= 0.9
+
+
 def test_real_series_have_a_handful():
     prices = datasets.load_sp500()
     dates = turning_points(prices.log_close, t=prices.dates).times
@@ -116,8 +140,9 @@ def test_real_series_have_a_handful():
     assert 1 <= turning_points(gdp).points.size <= 6
 
     co2 = public.co2.load_pandas().data["co2"]
-    for periods in (), "year":
-        assert 1 <= turning_points(co2, t=co2.index, periods=periods).points.size <= 6
+    assert 1 <= turning_points(co2, t=co2.index, periods="year").points.size <= 6
+    with pytest.warns(DoubtWarning, match="periods='year'"):
+        assert 1 <= turning_points(co2, t=co2.index).points.size <= 6
 
 
 @pytest.mark.parametrize("order", [1, 2])
