@@ -19,6 +19,8 @@ from reglib.trend._turning.plot import DAYS_PER_YEAR, LONG_SPAN, Labels, plot_tu
 YEARS = (1500, 2200)
 #: Dates that are this many days apart are monthly or rarer, and their slopes are for a year.
 MONTHLY_STEP = 27
+#: Growth by more than this factor in a year, as in an epidemic, is told by the day.
+MOST_IN_A_YEAR = 1000
 #: Values that span more than this factor get ticks at 1, 2 and 5, and beyond its cube at 1 alone.
 WIDE_RANGE = 10
 #: How many rival counts are told.
@@ -214,7 +216,10 @@ class Answer:
         timeline = self.fit._series.timeline
         times = timeline.node_times
         if self._has_dates:
-            is_yearly = np.ptp(times) > LONG_SPAN or (self.log and timeline.step > MONTHLY_STEP)
+            is_yearly = np.ptp(times) > LONG_SPAN
+            if self.log:
+                is_explosive = DAYS_PER_YEAR * np.abs(self._slopes).max() > np.log(MOST_IN_A_YEAR)
+                is_yearly = timeline.step > MONTHLY_STEP or (is_yearly and not is_explosive)
             return TimeUnit(DAYS_PER_YEAR, " a year") if is_yearly else TimeUnit(1.0, " a day")
 
         if YEARS[0] <= times[0] and times[-1] <= YEARS[1]:
