@@ -11,6 +11,8 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 IN_CHECKOUT = not (_PACKAGE / "_shipped").is_dir()
 #: The folder that holds notebooks/ and data/results/.
 ROOT = _PACKAGE.parent if IN_CHECKOUT else _PACKAGE / "_shipped"
+#: The environment variable that names a file to touch when a kernel has to be compiled.
+COMPILING_FLAG = "REGLIB_COMPILING"
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ other file is part of that name.
 
 import contextlib
 import hashlib
+import os
 import pickle
 import sys
 import zlib
@@ -19,9 +20,10 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, registry, serialize
+from numba.extending import register_jitable
 
 from reglib._core import interrupt
-from reglib._core.files import replacing
+from reglib._core.files import COMPILING_FLAG, replacing
 
 Kernel = Callable[..., Any]
 _CONFIG: Any = numba.config
@@ -37,8 +39,14 @@ def jit_reordered(function: Kernel) -> Kernel:
     return _compile_lazily(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def subroutine(function: Kernel) -> Kernel:
+    """A part of kernels, which Python need not call. Without that entry it compiles far sooner."""
+    return register_jitable(error_model="numpy")(function)
+
+
 def _compile_lazily(function: Kernel, fastmath: set[str]) -> Kernel:
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath or False)(function)
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    kernel: Any = numba.njit(fastmath=fastmath or False, **options)(function)
     if _CONFIG.DISABLE_JIT:
         return kernel
 
@@ -76,6 +84,7 @@ class _Cache(caching.NullCache):
             parts = pickle.loads(zlib.decompress(stored))  # zlib's checksum finds any damage
             return compiler.CompileResult._rebuild(context, *parts)
         except Exception:
+            _flag_compiling()
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -104,6 +113,13 @@ class _Cache(caching.NullCache):
         digest = hashlib.sha256(repr(made_from).encode()).hexdigest()
         folder = _CONFIG.CACHE_DIR or platformdirs.user_cache_path("reglib") / "numba"
         return Path(folder) / f"{function.__name__}-{digest[:32]}.kernel"
+
+
+def _flag_compiling() -> None:
+    """Let the command that runs this notebook, if one does, say what it is waiting for."""
+    if flag := os.environ.get(COMPILING_FLAG):
+        with contextlib.suppress(OSError):
+            Path(flag).touch()
 
 
 def _constants(function: Kernel) -> list[Any]:

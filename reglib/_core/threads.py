@@ -126,6 +126,15 @@ def count_threads(n_jobs: int | None) -> int:
     return max((cores or 1) + 1 + n_jobs, 1)
 
 
+def threads_that_pay(n_jobs: int | None, size: int, least_size: int) -> int:
+    """The threads that `n_jobs` asks for, or one if the jobs are of under `least_size`.
+
+    Small jobs spend their time in Python, which runs one thread at a time, and loses by switching.
+    """
+    n_threads = count_threads(n_jobs)
+    return n_threads if size >= least_size else 1
+
+
 def can_limit_blas() -> bool:
     """Whether BLAS obeys a limit on its threads. Apple's Accelerate does not."""
     name = np.show_config("dicts")["Build Dependencies"]["blas"]["name"]

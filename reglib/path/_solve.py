@@ -202,7 +202,7 @@ def solve_grid(
         solver.solve(lams[k], tol, max_iter)
         kkt[k] = solver.kkt
         converged[k] = solver.has_converged(tol)
-        supports[k] = np.flatnonzero(solver.theta != 0)
+        supports[k] = solver.theta.nonzero()[0]
         values[k] = solver.theta[supports[k]]
 
     if not converged.all():

@@ -35,7 +35,7 @@ class Certificate(NamedTuple):
     def objective(self) -> float:
         """½ Σ w r² + λ‖Dx‖₁."""
         weighted = self.residual if self.w is None else self.w * self.residual
-        penalty = np.sum(self._bound_at(self.knots) * np.abs(self.jumps))
+        penalty = (self._bound_at(self.knots) * np.abs(self.jumps)).sum()
         return float(weighted @ self.residual / 2 + penalty)
 
     def gap_by_clipping(self, nu: Array) -> float:
@@ -75,7 +75,11 @@ class Certificate(NamedTuple):
         return np.minimum(np.maximum(nu[rows], -bound), bound)
 
     def _misfit(self, DT_nu: Array, points: slice) -> float:
-        w = 1.0 if self.w is None else self.w[points]
+        if self.w is None:
+            misfit = self.residual[points] - DT_nu
+            return float(misfit @ misfit / 2)
+
+        w = self.w[points]
         misfit = w * self.residual[points] - DT_nu
         return float(misfit / w @ misfit / 2)
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from reglib._core import checks, grid
 from reglib._core.checks import Array, Indices
 from reglib._core.grid import CrossValidation
-from reglib._core.threads import parallel_map
+from reglib._core.threads import parallel_map, threads_that_pay
 from reglib.trend import _exact
 from reglib.trend._difference import interpolate
 from reglib.trend._exact import Solution
-from reglib.trend._filter import series_lambda_max, solve_series
+from reglib.trend._filter import LEAST_POINTS_FOR_THREADS, series_lambda_max, solve_series
 from reglib.trend._path import make_grid
 from reglib.trend._results import TrendFit, make_checked_fit
 from reglib.trend._series import Series, prepare
@@ -173,9 +173,10 @@ def _score(
     stretches = np.array_split(np.argsort(lams), 2 if lams.size > LONG_GRID else 1)
     jobs = [Job(stretch, fold) for stretch in stretches for fold in range(folds.n_folds)]
 
+    n_threads = threads_that_pay(n_jobs, series.y.size, LEAST_POINTS_FOR_THREADS)
     with tqdm(total=len(jobs), disable=not progress) as bar:
         run = partial(_run_job, series, folds, unit, lams, bar.update)
-        outcomes = parallel_map(run, jobs, n_jobs)
+        outcomes = parallel_map(run, jobs, n_threads)
 
     errors = np.empty((folds.n_folds, lams.size))
     for job, outcome in zip(jobs, outcomes, strict=True):

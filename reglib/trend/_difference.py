@@ -25,14 +25,16 @@ def difference(x: Array, order: int, t: Array | None = None) -> Array:
     for k in range(order):
         if k and t is not None:
             x = (x.T * _inverse_steps(t, k)).T
-        x = np.diff(x, axis=0)
+        x = x[1:] - x[:-1]
     return x
 
 
 def transposed(nu: Array, order: int, t: Array | None = None) -> Array:
     """Dᵀν, without forming D."""
     for k in reversed(range(order)):
-        nu = np.convolve(nu, [-1.0, 1.0])
+        padded = np.zeros(nu.size + 2)
+        padded[1:-1] = nu
+        nu = padded[:-1] - padded[1:]
         if k and t is not None:
             nu *= _inverse_steps(t, k)
     return nu

@@ -1,7 +1,8 @@
 """ℓ1 trend filtering at a given λ, of one series or of a DataFrame's columns."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from scipy import sparse
 from reglib._core import checks
 from reglib._core.checks import Array
 from reglib._core.labels import is_pandas, like
-from reglib._core.threads import parallel_map
+from reglib._core.threads import parallel_map, threads_that_pay
 from reglib.trend import _exact, paper
 from reglib.trend._difference import difference_matrix
 from reglib.trend._exact import Solution
@@ -21,6 +22,9 @@ from reglib.trend._series import Series, prepare
 
 #: The interior-point method takes a few tens of steps, so by this many it has stalled.
 INTERIOR_POINT_STEPS = 200
+
+#: A shorter series spends too much of its time in Python for a second thread to gain.
+LEAST_POINTS_FOR_THREADS = 20_000
 
 
 def l1_filter(
@@ -135,9 +139,10 @@ def _prepare_table(table: Any, order: int, t: Any, weights: Any) -> Series:
 def _fit_columns(
     table: Any, shared: Series, lam: float, solve: Callable[[Series], Solution], n_jobs: int | None
 ) -> TrendFits:
-    trends = np.empty((len(table.columns), len(table)))
-    columns = (column for _, column in table.items())
-    jobs = zip(columns, trends, strict=True)
+    columns = _read_columns(table)
+    trends = np.empty(columns.shape)
+    jobs = zip(table.columns, columns, trends, strict=True)
+    n_jobs = threads_that_pay(n_jobs, len(table), LEAST_POINTS_FOR_THREADS)
     solved = parallel_map(lambda job: _fit_column(shared, solve, *job), jobs, n_jobs)
 
     solutions = [solution for _, solution in solved]
@@ -152,14 +157,34 @@ def _fit_columns(
     )
 
 
+def _read_columns(table: Any) -> Array:
+    """A checked copy of `table`, with a row for each of its columns."""
+    try:
+        return checks.floats(table, "y", allow_nan=True).T.copy()
+    except ValueError:
+        pass  # pandas is slow to hand out columns, so they are asked for only to name the fault
+
+    columns = []
+    for name, column in table.items():
+        with _in_column(name):
+            columns.append(checks.vector(column, "y", allow_nan=True))
+    return np.array(columns)
+
+
+@contextlib.contextmanager
+def _in_column(name: Hashable) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"In the column {name!r}, {error}") from None
+
+
 def _fit_column(
-    shared: Series, solve: Callable[[Series], Solution], column: Any, trend: Array
+    shared: Series, solve: Callable[[Series], Solution], name: Hashable, data: Array, trend: Array
 ) -> tuple[Series, Solution]:
     """Solve for one column and write its `trend`. The threads share all of this work."""
-    try:
-        series = shared.with_values(column)
-    except ValueError as error:
-        raise ValueError(f"In the column {column.name!r}, {error}") from None
+    with _in_column(name):
+        series = shared.with_values(data)
 
     solution = solve(series)
     trend[:] = series.timeline.expand(solution.x)

@@ -1,7 +1,7 @@
 """The results of ℓ1 trend filtering, and how a solver's arrays become one."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,6 +126,7 @@ class TrendFits(Result, Mapping[Hashable, TrendFit]):
 
     def __getitem__(self, name: Hashable) -> TrendFit:
         series, solution = self._solved[name]
+        series = replace(series, template=series.template.rename(name))  # the columns share one
         return make_fit(series, self.lam, solution)
 
     def __iter__(self) -> Iterator[Hashable]:
@@ -223,7 +224,7 @@ def make_segments(timeline: Timeline, ends: Indices, slopes: Array, levels: Arra
 def make_fit(series: Series, lam: float, solution: Solution, *, refined: bool = False) -> TrendFit:
     """A solution on the nodes, in the user's rows and labels."""
     trend = series.timeline.expand(solution.x)
-    warn_unless_finite(trend, solution.objective, solution.gap)
+    warn_unless_finite(trend, solution.objective + solution.gap)
     return TrendFit(
         trend=like(series.template, trend),
         kinks=series.timeline.kinks(solution.knots),

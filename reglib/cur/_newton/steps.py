@@ -9,7 +9,6 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 from scipy.linalg import blas, lapack
-from scipy.optimize import nnls
 
 from reglib._core.checks import Array, Indices
 
@@ -187,6 +186,8 @@ def non_negative_minimum(A: Array, c: Array, is_positive: np.ndarray) -> Array:
         is_positive = is_positive ^ is_wrong
 
     # The same problem as non-negative least squares, which is slower but cannot cycle.
+    from scipy.optimize import nnls  # slow to import, and seldom needed
+
     scale = np.sqrt(A.diagonal())
     root = linalg.cholesky(A / np.outer(scale, scale) + NNLS_DAMPING * np.eye(c.size))
     right = linalg.solve_triangular(root, -c / scale, trans=1)

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from reglib._core import checks, grid
 from reglib._core.checks import Array, MatrixLike
 from reglib._core.grid import CrossValidation
-from reglib._core.threads import limit_blas_threads, parallel_map
+from reglib._core.threads import limit_blas_threads, parallel_map, threads_that_pay
 from reglib.path._cv import units
 from reglib.path._cv.data import (
     Split,
@@ -46,6 +46,9 @@ PERFECT_REGRESSION = 1e-12
 BELOW_TYPICAL_ENTRY = 3
 #: Values of λ to each power of ten, on the way down to a later part of the grid.
 LEAD_IN_PER_DECADE = 2
+
+#: With a smaller X the solver spends too much of its time in Python for a second thread to gain.
+LEAST_ENTRIES_FOR_THREADS = 1_000_000
 
 # The two chosen models are solved this much more closely than `tol`, if a few steps can do it.
 POLISH_FACTOR = 1000
@@ -293,7 +296,9 @@ class _Scorer:
             jobs: list[Callable[[], Any]] = [partial(self._solve_all_rows, lams, tol)]
             for split in self._splits:
                 jobs.append(partial(self._score_fold, split, lams, tol, bar))
-            solutions, *folds = parallel_map(operator.call, jobs, self._settings.n_jobs)
+            size = self.problem.A.size  # of a sparse matrix, the entries that are stored
+            n_threads = threads_that_pay(self._settings.n_jobs, size, LEAST_ENTRIES_FOR_THREADS)
+            solutions, *folds = parallel_map(operator.call, jobs, n_threads)
 
         self._solved.append(solutions)
         return _Scores(

@@ -201,6 +201,35 @@ def cholesky_solve(
     return step
 
 
+@jit
+def sweep_and_solve(
+    H: Array, theta: Array, gradient: Array, l1: Array, ridge: Array, damping: float
+) -> float:
+    """A sweep, and the solve with its signs. Returns the violation left, or ∞ if a sign changed.
+
+    The solve is then not taken. This is the usual round of `minimise`, with no Python in it.
+    """
+    sweep_hessian(H, theta, gradient, l1, ridge)
+    support, slope = support_and_slope(theta, gradient, l1, ridge)
+    if not support.size:
+        return np.inf
+
+    moves = cholesky_solve(H, support, ridge, slope, damping)
+    for i in range(support.size):
+        moves[i] = -moves[i]
+    step, crossing = step_and_crossings(theta, l1, support, moves)
+    if crossing.size:
+        return np.inf
+
+    for j in support:
+        theta[j] += step[j]
+        for i in range(theta.size):
+            gradient[i] += step[j] * H[j, i]
+
+    zeros = np.zeros(theta.size)
+    return kkt_violation(theta, gradient, np.float64(1), l1, ridge, zeros, zeros)
+
+
 @jit_reordered
 def bfgs_update(H: Array, step: Array, gradient_change: Array) -> None:
     """Change `H` by rank two, so that it maps `step` to `gradient_change`."""

@@ -21,6 +21,8 @@ MAX_ROUNDS = 30
 BACKTRACK = 4
 #: The shares by which a singular Hessian's diagonal is raised, in turn, until it can be factored.
 DAMPINGS = (1e-12, 1e-9, 1e-6, 1e-3, 1.0)
+#: With up to this many columns, a round costs less than the Python around it.
+SMALL_MODEL = 100
 
 # For a wide matrix. The first two are shares of the Hessian's diagonal.
 WIDE_DAMPING = 1e-10  # makes the system definite where there is no ridge
@@ -107,6 +109,17 @@ class ExplicitModel(_DirectModel):
 
     def __init__(self, A: Any, curvature: Array) -> None:
         self._H = hessian(A, curvature)
+
+    def minimise(self, theta: Array, gradient: Array, l1: Array, ridge: Array, tol: float) -> Array:
+        if theta.size <= SMALL_MODEL:
+            theta = theta.copy()
+            gradient = gradient.copy()
+            try:
+                if kernels.sweep_and_solve(self._H, theta, gradient, l1, ridge, DAMPINGS[0]) <= tol:
+                    return theta
+            except np.linalg.LinAlgError:
+                pass
+        return super().minimise(theta, gradient, l1, ridge, tol)
 
     def update(self, step: Array, gradient_change: Array) -> None:
         """Keep the Hessian current after a step, by the BFGS formula."""

@@ -46,8 +46,7 @@ class _Solved(NamedTuple):
     """An earlier solution, for the predictor."""
 
     log_lam: float
-    theta: Array
-    gradient: Array
+    theta_and_gradient: Array  # as two rows
 
 
 class PathSolver:
@@ -286,16 +285,16 @@ class PathSolver:
             return
 
         columns = self._working.columns
+        past = np.array([solved.theta_and_gradient.take(columns, 1) for solved in self._history])
         weights = _lagrange_weights(nodes, log_lam)
-        theta = np.dot(weights, [solved.theta[columns] for solved in self._history])
-        gradient = np.dot(weights, [solved.gradient[columns] for solved in self._history])
+        theta, gradient = np.dot(weights, past.reshape(len(past), -1)).reshape(2, -1)
         self._working.step_from_prediction(theta, gradient, lam, target)
 
     def _remember(self) -> None:
         """Add the last solution to the predictor's history, which stays in falling order of λ."""
         log_lam = math.log(self.lam)
         history = [past for past in self._history if past.log_lam > log_lam + LEAST_LOG_SPACING]
-        history.append(_Solved(log_lam, self.theta.copy(), self._gradient))
+        history.append(_Solved(log_lam, np.array([self.theta, self._gradient])))
         self._history = history[-self._history_length :]
 
 

@@ -11,7 +11,7 @@ stored flat, as k rows of `width` = k + 1 numbers. With ``row = i * width``:
 
 Here the dual and λ are (k − 1)! times the problem's, and the jumps are (k − 1)! times smaller.
 
-Python calls `fit`, `find_violations` and `evaluate`, and the helpers of each follow it. Inner loops
+Python calls `next_round`, `fit` and `evaluate`, and the helpers of each follow it. Inner loops
 run over ``range(k)`` with an ``if`` inside, because the compiler unrolls only loops of a fixed
 length. docs/methods.md derives each function, and works a small case through.
 """
@@ -26,7 +26,7 @@ from numba.extending import intrinsic, register_jitable
 
 from reglib._core.checks import Array, Indices
 from reglib._core.interrupt import WORK_PER_CALL
-from reglib._core.jit import jit
+from reglib._core.jit import jit, subroutine
 
 #: An array's data, or room on the stack. Nothing checks an index into it.
 Pointer = Any
@@ -39,6 +39,8 @@ LEAST_PIVOT = 1e-4
 NEVER = 2.0
 #: The multiplications that fitting one segment takes, roughly.
 WORK_PER_SEGMENT = 100
+#: In place of a count of violations: the fit was broken off, for Python to see any Ctrl-C.
+UNFINISHED = -1
 #: The numbers in a block of the highest order, which is 4.
 SCRATCH_SIZE = 4 * (4 + 1)
 
@@ -79,6 +81,9 @@ class Chain(NamedTuple):
     coefs: Array  # k each: its Newton coefficients
     ratios: Array  # the share of the way to the new fit at which its jump crosses zero
     steps: Array  # the share of the way that it may go: the least ratio in its window, or 1
+    new_edges: Indices  # of the violations that the last round found, from right to left
+    new_duals: Array  # their signed bounds
+    slot_is_taken: np.ndarray  # for `_insert` to work in
 
 
 class Points(NamedTuple):
@@ -123,11 +128,93 @@ def _elapsed(points: Points, first: int, last: int) -> float:
     return float(last - first) if points.plain else points.t[last] - points.t[first]
 
 
+# A round of the active-set method.
+
+
+@jit
+def next_round(
+    data: KernelInput, chain: Chain, n_segments: int, n_new: int, window: int
+) -> tuple[int, int, int]:
+    """Take in the `n_new` violations of the last round, fit, and look for more.
+
+    Returns the number of segments, that of the new violations or else `UNFINISHED`, and a
+    fingerprint of the knots. The chain must have room for the segments that are added.
+    """
+    _insert(chain, n_segments, n_new)
+    n_segments, done = _fit_and_drop(data, chain, n_segments + n_new, window)
+    n_new = _find_violations(data, chain, n_segments) if done else UNFINISHED
+    return n_segments, n_new, _fingerprint(chain, n_segments)
+
+
+@subroutine
+def _fingerprint(chain: Chain, n_segments: int) -> int:
+    """A hash of the knots and their signs: a shift and Knuth's multiplier mix each one in."""
+    edges = _pointer(chain.edges)
+    duals = _pointer(chain.duals)
+
+    key = 0
+    for s in range(n_segments):
+        signed_edge = 2 * edges[s] + (duals[s] > 0.0)
+        key = (key ^ (key >> 29)) * 6364136223846793005 + signed_edge
+    return key
+
+
+@subroutine
+def _insert(chain: Chain, n_segments: int, n_new: int) -> None:
+    """Merge in the new edges, which descend, from the right. Each new segment takes a free slot."""
+    edges = _pointer(chain.edges)
+    duals = _pointer(chain.duals)
+    jumps = _pointer(chain.jumps)
+    slots = _pointer(chain.slots)
+    stale = _pointer(chain.stale)
+    new_edges = _pointer(chain.new_edges)
+    new_duals = _pointer(chain.new_duals)
+
+    slot_is_taken = _pointer(chain.slot_is_taken)
+    for slot in range(len(chain.slots)):
+        slot_is_taken[slot] = False
+    for s in range(n_segments):
+        slot_is_taken[slots[s]] = True
+    free_slot = 0
+
+    old = n_segments  # the last edge, which is the end of the series
+    to = n_segments + n_new
+    for i in range(n_new):
+        while edges[old] > new_edges[i]:
+            edges[to] = edges[old]
+            duals[to] = duals[old]
+            jumps[to] = jumps[old]
+            slots[to] = slots[old]
+            stale[to] = stale[old]
+            old -= 1
+            to -= 1
+
+        while slot_is_taken[free_slot]:
+            free_slot += 1
+        slot_is_taken[free_slot] = True
+
+        edges[to] = new_edges[i]
+        duals[to] = new_duals[i]
+        jumps[to] = 0.0
+        slots[to] = free_slot
+        stale[to] = True
+        stale[old] = True  # the segment that was split
+        to -= 1
+
+
 # Fitting a set of knots.
 
 
 @jit
-def fit(data: KernelInput, chain: Chain, n_segments: int, window: int) -> tuple[int, bool]:
+def fit(data: KernelInput, chain: Chain, n_segments: int) -> None:
+    """Fit the segments, whatever the signs of their jumps."""
+    _fit_and_drop(data, chain, n_segments, np.intp(0))
+
+
+@subroutine
+def _fit_and_drop(
+    data: KernelInput, chain: Chain, n_segments: int, window: int
+) -> tuple[int, bool]:
     """Fit the segments, dropping knots until every jump has the sign of its dual.
 
     With a `window` of 0 none is dropped. Returns the number of segments left, and whether the work
@@ -443,10 +530,8 @@ def _ratio_test(chain: Chain, n_segments: int, window: int, k: int) -> int:
 # Summing the dual.
 
 
-@jit
-def find_violations(
-    data: KernelInput, chain: Chain, n_segments: int, new_edges: Indices, new_duals: Array
-) -> int:
+@subroutine
+def _find_violations(data: KernelInput, chain: Chain, n_segments: int) -> int:
     """Find the worst row in each run of duals that are beyond their bound on one side.
 
     From right to left and while there is room, writes row + 1 to `new_edges` and the signed bound
@@ -457,6 +542,9 @@ def find_violations(
     limit = data.lam * (1.0 + SLACK)
     edges = _pointer(chain.edges)
     penalty_factors = _pointer(data.penalty_factors)
+    new_edges = _pointer(chain.new_edges)
+    new_duals = _pointer(chain.new_duals)
+    room = len(chain.new_edges)
 
     # Most of the solver's time is spent here, so each kind of problem gets a loop of its own.
     plain = len(data.t) == 0
@@ -487,7 +575,7 @@ def find_violations(
 
             if excess > 0.0:
                 if moments[k - 1] * side <= 0.0:  # a new run, so the last is complete
-                    if worst_edge and n_new < len(new_edges):
+                    if worst_edge and n_new < room:
                         new_edges[n_new] = worst_edge
                         new_duals[n_new] = side
                         n_new += 1
@@ -498,7 +586,7 @@ def find_violations(
                     worst_edge = p
             p -= 1
 
-        if worst_edge and n_new < len(new_edges):
+        if worst_edge and n_new < room:
             new_edges[n_new] = worst_edge
             new_duals[n_new] = side
             n_new += 1

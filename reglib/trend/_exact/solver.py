@@ -281,7 +281,7 @@ def _relative_gap(
     total_weight = problem.y.size if problem.w is None else problem.w.sum()
 
     # An exact polynomial has an objective of rounding error alone, which no gap can be a share of.
-    value = objective + np.square(EXACT_FIT * rounding) * total_weight / TOLERANCE
+    value = objective + (EXACT_FIT * rounding) ** 2 * total_weight / TOLERANCE
     if value == 0:
         return 0.0
 

@@ -55,6 +55,9 @@ NO_KNOTS = Guess(np.empty(0, np.intp), np.empty(0))
 def guess_knots(data: KernelInput) -> Guess:
     """The knots of overlapping pieces, each taken alone. A short series is one piece."""
     n = data.y.size
+    if n <= PIECE:
+        return _if_dense_enough(_by_gradient(data), n)
+
     knots = []
     jumps = []
     for first in range(0, n, PIECE):
@@ -64,7 +67,7 @@ def guess_knots(data: KernelInput) -> Guess:
         found = _by_gradient(piece)
         if not found.knots.size and n > FEWEST_PIECES * PIECE:
             found = _by_active_set(piece)
-        if first == 0 and found.knots.size < KNOTS_PER_OVERLAP * piece.y.size / OVERLAP:
+        if first == 0 and _if_dense_enough(found, piece.y.size) is NO_KNOTS:
             return NO_KNOTS
 
         # Those in the overlap belong to the neighbours.
@@ -73,6 +76,10 @@ def guess_knots(data: KernelInput) -> Guess:
         knots.append(rows[own])
         jumps.append(found.jumps[own])
     return Guess(np.concatenate(knots), np.concatenate(jumps))
+
+
+def _if_dense_enough(guess: Guess, n: int) -> Guess:
+    return NO_KNOTS if guess.knots.size < KNOTS_PER_OVERLAP * n / OVERLAP else guess
 
 
 def _cut(data: KernelInput, span: slice) -> KernelInput:
@@ -94,7 +101,7 @@ def _by_gradient(data: KernelInput) -> Guess:
     """
     k = len(data.unroll)
     n_rows = data.y.size - k
-    if n_rows < FEWEST_ROWS or (data.penalty_factors != 1).any():
+    if n_rows < FEWEST_ROWS or (data.t.size and (data.penalty_factors != 1).any()):
         return NO_KNOTS
 
     factorial = math.factorial(k - 1)

@@ -50,10 +50,12 @@ class Series(Stored):
         """The same series, observed only at those of its rows that are in the mask `rows`."""
         return self._with(self.template, self.data, rows, keep_missing)
 
-    def with_values(self, y: Any) -> "Series":
-        """The pandas Series `y` on these times and weights. This series must have no NaN."""
-        data = _read_values(y)
-        return self._with(label_template(y), data, ~np.isnan(data), keep_missing=False)
+    def with_values(self, data: Array) -> "Series":
+        """Checked `data` with these times, weights and labels. This series must have no NaN."""
+        is_missing = np.isnan(data)
+        if is_missing.any():
+            return self._with(self.template, data, ~is_missing, keep_missing=False)
+        return _merge_onto_nodes(self.timeline, self.template, data, self.weights, self.observed)
 
     def _with(self, template: Any, data: Array, rows: np.ndarray, keep_missing: bool) -> "Series":
         observed = self.observed & rows

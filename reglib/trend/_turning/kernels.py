@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reglib._core.checks import Array, Indices
-from reglib._core.jit import jit
+from reglib._core.jit import jit, subroutine
 
 #: A gain under this share of the cost is rounding, and would let a knot move to and fro for ever.
 ROUNDING = 4e-15
@@ -91,7 +91,7 @@ NO_MESSAGE = Message(0.0, 0.0, 0.0)
 # Moments and messages
 
 
-@jit
+@subroutine
 def _moments(t: Array, y: Array, w: Array, start: int, stop: int) -> Moments:
     """The moments of the nodes from `start` up to, but not including, `stop`."""
     sum_w = sum_wu = sum_wuu = sum_wy = sum_wuy = 0.0
@@ -106,7 +106,7 @@ def _moments(t: Array, y: Array, w: Array, start: int, stop: int) -> Moments:
     return Moments(sum_w, sum_wu, sum_wuu, sum_wy, sum_wuy)
 
 
-@jit
+@subroutine
 def _join(first: Moments, second: Moments, delay: float) -> Moments:
     """The moments of two stretches as one, where the second begins `delay` after the first."""
     # In the second, u becomes u + delay.
@@ -122,7 +122,7 @@ def _join(first: Moments, second: Moments, delay: float) -> Moments:
     )
 
 
-@jit
+@subroutine
 def _carry(message: Message, piece: Moments, span: float, lines: bool, rightward: bool) -> Message:
     """Pass `message` from the near end of a piece that lasts for `span` to its far end."""
     if not lines:
@@ -155,7 +155,7 @@ def _carry(message: Message, piece: Moments, span: float, lines: bool, rightward
     )
 
 
-@jit
+@subroutine
 def _cross(
     problem: TurnProblem, message: Message, start: int, stop: int, rightward: bool
 ) -> Message:
@@ -165,7 +165,7 @@ def _cross(
     return _carry(message, piece, span, problem.lines, rightward)
 
 
-@jit
+@subroutine
 def _meet(left: Message, right: Message) -> float:
     """The least cost of both sides of a knot."""
     a = left.a + right.a
@@ -174,13 +174,13 @@ def _meet(left: Message, right: Message) -> float:
     return constant - b * b / a if a > 0 else constant
 
 
-@jit
+@subroutine
 def _local(message: Message) -> Message:
     """`message` without its constant, which would drown a window's cost in that of the series."""
     return Message(message.a, message.b, 0.0)
 
 
-@jit
+@subroutine
 def _messages_from_right(problem: TurnProblem, knots: Indices) -> list[Message]:
     """The message that reaches each of `knots` from its right."""
     messages = [NO_MESSAGE] * knots.size
@@ -195,7 +195,7 @@ def _messages_from_right(problem: TurnProblem, knots: Indices) -> list[Message]:
 # The best knots in one window
 
 
-@jit
+@subroutine
 def _window_cost(problem: TurnProblem, window: Window, inner_knots: Indices) -> float:
     """The cost of a window with these knots inside it."""
     message = window.left
@@ -207,7 +207,7 @@ def _window_cost(problem: TurnProblem, window: Window, inner_knots: Indices) -> 
     return _meet(message, window.right)
 
 
-@jit
+@subroutine
 def _price_grid(problem: TurnProblem, window: Window, grid: Indices) -> PricedGrid:
     """Price one knot at each node of a rising `grid`, whose ends are those of the window."""
     t, y, w, lines, min_spacing = problem
@@ -236,7 +236,7 @@ def _price_grid(problem: TurnProblem, window: Window, grid: Indices) -> PricedGr
     return PricedGrid(costs, blocks, from_left, from_right)
 
 
-@jit
+@subroutine
 def _best_single(grid: Indices, priced: PricedGrid, best: Placement) -> Placement:
     """The best knot on the grid, or `best` if none beats it."""
     for i in range(1, grid.size - 1):
@@ -245,7 +245,7 @@ def _best_single(grid: Indices, priced: PricedGrid, best: Placement) -> Placemen
     return best
 
 
-@jit
+@subroutine
 def _best_pair(
     problem: TurnProblem, grid: Indices, priced: PricedGrid, best: Placement
 ) -> Placement:
@@ -267,7 +267,7 @@ def _best_pair(
     return best
 
 
-@jit
+@subroutine
 def _grid_around(window: Window, best: Placement, radius: int, stride: int, room: int) -> Indices:
     """The window's ends, and up to `room` nodes a `stride` apart within `radius` of `best`."""
     grid = np.full(room + 2, window.start)
@@ -282,7 +282,7 @@ def _grid_around(window: Window, best: Placement, radius: int, stride: int, room
     return grid[: size + 1]
 
 
-@jit
+@subroutine
 def _place(problem: TurnProblem, window: Window, n_knots: int, grid_size: int) -> Placement:
     """The best place for 1 or 2 knots in a window. Its cost is infinite if there is no room.
 
