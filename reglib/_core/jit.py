@@ -20,7 +20,6 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, registry, serialize
-from numba.extending import register_jitable
 
 from reglib._core import interrupt
 from reglib._core.files import COMPILING_FLAG, replacing
@@ -39,9 +38,10 @@ def jit_reordered(function: Kernel) -> Kernel:
     return _compile_lazily(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-def subroutine(function: Kernel) -> Kernel:
-    """A part of kernels, which Python need not call. Without that entry it compiles far sooner."""
-    return register_jitable(error_model="numpy")(function)
+def subroutine(function: Kernel, **options: Any) -> Kernel:
+    """A part of kernels that Python must not call. With no entry for it, it compiles far sooner."""
+    no_entries = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", **no_entries, **options)(function)
 
 
 def _compile_lazily(function: Kernel, fastmath: set[str]) -> Kernel:

@@ -6,6 +6,7 @@ import sys
 
 from nbformat import NotebookNode
 
+from reglib.cli._waiting import Status
 from reglib.report._notebooks import PARAMETERS_TAG
 from reglib.report._text import SAY_MIME_TYPE
 
@@ -50,10 +51,15 @@ def _tidy_outputs(chunks: list[NotebookNode]) -> list[NotebookNode]:
 class Narrator:
     """Prints what each cell passed to `report.say`, and each warning the first time it comes."""
 
-    def __init__(self) -> None:
+    def __init__(self, status: Status) -> None:
+        self._status = status
         self._warned: set[str] = set()
 
     def __call__(self, cell: NotebookNode, **_: object) -> None:
+        with self._status.after_cell():
+            self._tell(cell)
+
+    def _tell(self, cell: NotebookNode) -> None:
         for output in _tidy_outputs(cell.outputs):
             said = output.get("data", {}).get(SAY_MIME_TYPE, {})
             for line in said.get("lines", ()):

@@ -4,17 +4,19 @@ import logging
 import re
 import tempfile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import nbformat
-import papermill
-from nbformat import NotebookNode
+from reglib.cli._jupyter import nbformat, papermill
 
-from reglib._core.files import replace_all
+# isort: split
+from reglib._core.files import COMPILING_FLAG, replace_all
 from reglib.cli import _kernel
 from reglib.cli._outputs import Narrator, tidy
+from reglib.cli._waiting import Status
 from reglib.datasets import DataUnavailable
-from reglib.report import _plotted
+
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
 
 #: What a cell raises when the fault lies with the input, so that a traceback would not help.
 _INPUT_ERRORS = {
@@ -52,7 +54,7 @@ def run(
     # A committed figure that plots the same stays, lest rounding make it a change for git.
     if not parameters:
         for file, image in drawn.items():
-            if file.exists() and not _plotted.difference(file.read_bytes(), image):
+            if file.exists() and _plot_the_same(file.read_bytes(), image):
                 del results[file]
 
     replace_all(results)
@@ -65,19 +67,37 @@ def _contents(folder: Path, destination: Path) -> dict[Path, bytes]:
     return {destination / file.name: file.read_bytes() for file in files}
 
 
-def _execute(notebook: Path, parameters: dict[str, Any], variables: dict[str, str]) -> NotebookNode:
+def _plot_the_same(old: bytes, new: bytes) -> bool:
+    if old == new:
+        return True
+
+    from reglib.report import _plotted  # which loads matplotlib
+
+    return not _plotted.difference(old, new)
+
+
+def _execute(
+    notebook: Path, parameters: dict[str, Any], variables: dict[str, str]
+) -> "NotebookNode":
     logging.getLogger("papermill").setLevel(logging.ERROR)
+    content = nbformat.read(notebook, as_version=4)
+    n_cells = sum(cell.cell_type == "code" for cell in content.cells) + bool(parameters)
+
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as private:
+        flag = Path(private) / "compiling"
+        status = Status(notebook.stem, n_cells, flag)
+        manager = _kernel.manager_class(Path(private), variables | {COMPILING_FLAG: str(flag)})
         try:
-            executed = papermill.execute_notebook(
-                nbformat.read(notebook, as_version=4),
-                None,
-                parameters,
-                kernel_name="python3",
-                progress_bar=False,
-                kernel_manager_class=_kernel.manager_class(Path(private), variables),
-                on_cell_executed=Narrator(),
-            )
+            with status.shown():
+                executed = papermill.execute_notebook(
+                    content,
+                    None,
+                    parameters,
+                    kernel_name="python3",
+                    progress_bar=False,
+                    kernel_manager_class=manager,
+                    on_cell_executed=Narrator(status),
+                )
         except papermill.PapermillExecutionError as error:
             raise _failure(notebook, error) from None
 

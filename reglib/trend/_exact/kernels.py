@@ -17,12 +17,13 @@ length. docs/methods.md derives each function, and works a small case through.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 from reglib._core.checks import Array, Indices
 from reglib._core.interrupt import WORK_PER_CALL
@@ -45,9 +46,9 @@ UNFINISHED = -1
 SCRATCH_SIZE = 4 * (4 + 1)
 
 compiler_builtin: Callable[[Any], Any] = intrinsic
-inlined = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
+inlined = partial(subroutine, forceinline=True, fastmath={"contract"})
 #: For long sums, which vectorise only if they may be reordered.
-summing = register_jitable(error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
+summing = partial(subroutine, fastmath={"contract", "reassoc", "nsz"})
 
 
 class KernelInput(NamedTuple):
