@@ -40,8 +40,8 @@ def jit_reordered(function: Kernel) -> Kernel:
 
 def subroutine(function: Kernel, **options: Any) -> Kernel:
     """A part of kernels that Python must not call. With no entry for it, it compiles far sooner."""
-    no_entries = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", **no_entries, **options)(function)
+    options |= {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def _compile_lazily(function: Kernel, fastmath: set[str]) -> Kernel:

@@ -216,7 +216,7 @@ class Answer:
         timeline = self.fit._series.timeline
         times = timeline.node_times
         if self._has_dates:
-            is_yearly = np.ptp(times) > LONG_SPAN
+            is_yearly = bool(np.ptp(times) > LONG_SPAN)
             if self.log:
                 is_explosive = DAYS_PER_YEAR * np.abs(self._slopes).max() > np.log(MOST_IN_A_YEAR)
                 is_yearly = timeline.step > MONTHLY_STEP or (is_yearly and not is_explosive)
