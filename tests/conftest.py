@@ -3,6 +3,14 @@ import pytest
 
 
 @pytest.fixture
+def threads_at_any_size(monkeypatch):
+    """Let n_jobs start threads on the tests' problems, which are too small to gain by them."""
+    monkeypatch.setattr("reglib.trend._filter.LEAST_POINTS_FOR_THREADS", 0)
+    monkeypatch.setattr("reglib.trend._cv.LEAST_POINTS_FOR_THREADS", 0)
+    monkeypatch.setattr("reglib.path._cv.api.LEAST_ENTRIES_FOR_THREADS", 0)
+
+
+@pytest.fixture
 def write_notebook():
     def write(file, parameters, *cells):
         notebook = nbformat.v4.new_notebook()

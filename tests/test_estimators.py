@@ -38,6 +38,7 @@ def test_a_pipeline_equals_the_functions():
     ("estimator", "y", "loss"),
     [(PathRegressorCV, Y, "squared"), (PathClassifierCV, Y > 0, "logistic")],
 )
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_weights_and_groups_go_by_label_and_names_are_kept(estimator, y, loss, folds):
     weights, groups = np.linspace(0.5, 2, 80), np.arange(80) // 7
     series = (pd.Series(values, FRAME.index)[::-1] for values in (weights, groups))

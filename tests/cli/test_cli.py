@@ -5,6 +5,7 @@ import nbformat
 import pytest
 
 from reglib import cli
+from reglib.cli import _waiting
 from reglib.report import _notebooks
 
 SAVE = """import matplotlib
@@ -68,6 +69,19 @@ def test_an_early_exit_is_a_failure(demo, tmp_path, write_notebook, way_out):
     write_notebook(tmp_path / "notebooks" / "demo.ipynb", "text = 'a'", SAVE, way_out, "1")
     assert demo() == cli.FAILED
     assert contents(tmp_path / "out") == {}
+
+
+def test_the_command_says_that_it_compiles_only_when_it_does(
+    demo, tmp_path, write_notebook, monkeypatch, capfd
+):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
+    solve = "from reglib import trend\ntrend.l1_filter([0.0, 1.0, 5.0, 4.0], 0.1, order=1)"
+    write_notebook(tmp_path / "notebooks" / "demo.ipynb", "text = 'a'", solve)
+
+    assert demo() == 0
+    assert capfd.readouterr().err == _waiting.COMPILING + "\n"
+    assert demo() == 0
+    assert capfd.readouterr().err == ""
 
 
 def test_a_temporary_folder_too_long_for_a_socket_will_do(demo, tmp_path, monkeypatch, capfd):

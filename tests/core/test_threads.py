@@ -82,6 +82,13 @@ def test_jobs_come_back_in_order(n_jobs):
     assert threads.parallel_map(abs, range(-4, 0), n_jobs) == [4, 3, 2, 1]
 
 
+def test_small_jobs_get_one_thread_and_n_jobs_is_still_checked():
+    assert threads.threads_that_pay(3, size=99, least_size=100) == 1
+    assert threads.threads_that_pay(3, size=100, least_size=100) == 3
+    with pytest.raises(ValueError, match="n_jobs is 0"):
+        threads.threads_that_pay(0, size=1, least_size=100)
+
+
 def test_an_error_stops_the_other_jobs():
     started, ended = threading.Event(), []
 

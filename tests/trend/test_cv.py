@@ -75,6 +75,7 @@ def test_the_default_grid_grows_past_the_best_lambda():
     assert np.std(cv.fit.trend - truth) < 0.8 * np.std(y - truth)
 
 
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_threads_change_nothing():
     one, two = trend.cross_validate(Y), trend.cross_validate(Y, n_jobs=2)
     np.testing.assert_array_equal(one.errors, two.errors)

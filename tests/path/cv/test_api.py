@@ -228,6 +228,7 @@ def test_a_series_goes_by_its_labels(name):
     assert found.fit.names == found.fit_min.names == list("abcdef")
 
 
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_threads_sparse_input_and_empty_rows_change_nothing():
     thin = np.where(np.abs(X) > 1.2, X, 0)
     expected = path.cross_validate(thin, LABELS, folds=FOLDS)

@@ -23,6 +23,7 @@ def test_one_column_is_a_series(call):
     pd.testing.assert_series_equal(call(y.to_frame(), 3).trend, call(y, 3).trend)
 
 
+@pytest.mark.usefixtures("threads_at_any_size")
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_each_column_of_a_dataframe_is_fitted_on_its_own(n_jobs):
     table = pd.DataFrame({"a": Y, 7: -2 * Y[::-1], "gaps": np.where(SHUFFLE < 9, np.nan, Y)}, DAYS)
@@ -39,6 +40,7 @@ def test_each_column_of_a_dataframe_is_fitted_on_its_own(n_jobs):
     assert len(fits.plot(Figure().subplots()).lines) == 6
 
 
+@pytest.mark.usefixtures("threads_at_any_size")
 def test_a_dataframe_warns_once_and_names_a_bad_column():
     table = pd.DataFrame({"a": Y, "b": -Y}, DAYS)
     with pytest.warns((DoubtWarning, ConvergenceWarning)) as caught:
