@@ -12,7 +12,8 @@ EXECUTED := $(STEMS:%=build/%.ipynb)
 # The notebooks that reproduce the papers' own results.
 REPRODUCTIONS := $(patsubst %,build/%.ipynb,\
 	$(filter $(STEMS),path_spam cur_tables cur_timing trend_synthetic trend_sp500))
-PACKAGES ?= path cur trend turns tables
+# `everyday` runs the tests, so it comes before the records that they compare with the pages change.
+PACKAGES ?= everyday path cur trend turns tables
 BUDGET ?= 120
 
 LETTERS := a b c d e f g h i j k l m n o p q r s t u v w x y z
@@ -100,7 +101,7 @@ full: $(ENV) ## run Ida et al.'s experiments in full [BUDGET=seconds a cell] [ON
 
 # Importing adelie would otherwise pin every thread to one core.
 bench: export OMP_PROC_BIND = FALSE
-bench: $(BENCH_ENV) ## install the peers and rerun the benchmarks [PACKAGES="path cur trend turns tables"]
+bench: $(BENCH_ENV) ## install the peers and rerun the benchmarks [PACKAGES="everyday path cur trend turns tables"]
 	for package in $(PACKAGES); do \
 		.venv-bench/bin/python benchmarks/bench_$$package.py || exit; done
 	.venv-bench/bin/python benchmarks/tables.py

@@ -107,6 +107,13 @@ def text(n: int, p: int) -> tuple[Any, Array]:
     return X, eta - np.median(eta) + rng.logistic(size=n) > 0
 
 
+def few_effects(n: int, p: int) -> tuple[Array, Array]:
+    """Independent standard columns, with labels that five of them sway."""
+    rng = np.random.default_rng(0)
+    X = scale(rng.normal(size=(n, p)))
+    return X, rng.logistic(size=n) < X[:, :5].sum(axis=1)
+
+
 def hashed(bench: Benchmark) -> None:
     rng = np.random.default_rng(0)
     at = np.arange(300).repeat(10), 5000 * rng.integers(0, 200, 3000)
@@ -137,6 +144,9 @@ def main() -> None:
     X = scale(rng.normal(size=(n, 200)) + 0.7 * rng.normal(size=(n, 1)))
     y = rng.logistic(size=n) < X[:, :20] @ rng.normal(scale=0.6, size=20)
     compare(bench, f"tall: synthetic, {n:,} × 200", X, y, cap)
+    for n_rows, n_columns in (200, 20), (500, 2000):
+        case = f"small: synthetic, {n_rows} × {n_columns:,}"
+        compare(bench, case, *few_effects(n_rows, n_columns), cap, "reglib", "adelie")
     for shape in [(300, 1500)] if bench.quick else [(2000, 1500), (5000, 20_000)]:
         (words, labels), case = text(*shape), "sparse text, {:,} × {:,}".format(*shape)
         compare(bench, case, words, labels, cap)

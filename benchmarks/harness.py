@@ -89,7 +89,7 @@ class Benchmark:
         self,
         case: str,
         solver: str,
-        measured: tuple[float, float] | None,
+        measured: tuple[float, float | None] | None,
         *,
         cap: float | None = None,
         note: str = "",
@@ -99,7 +99,10 @@ class Benchmark:
         seconds, accuracy = measured or (None, None)
         row = {"case": case, "solver": solver, "seconds": seconds, "accuracy": accuracy}
         self.rows.append(row | {"cap": cap, "note": note} | facts)
-        shown = f"{seconds:.4g} s, accuracy {accuracy:.1e}" if measured else f"over {cap:g} s"
+
+        shown = f"over {cap:g} s" if seconds is None else f"{seconds:.4g} s"
+        if accuracy is not None:
+            shown += f", accuracy {accuracy:.1e}"
         print(f"{case} | {solver} | {shown} {note}", flush=True)
 
     def save(self) -> None:

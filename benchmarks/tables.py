@@ -129,7 +129,8 @@ def _timed(row: Row, ours: Row) -> list[str]:
             ", ".join(notes),
         ]
     ratio = "" if row is ours else f"{_number(row['seconds'] / ours['seconds'])}×"
-    return [f"{_number(row['seconds'])} s", ratio, f"{row['accuracy']:.0e}", ", ".join(notes)]
+    accuracy = "" if row["accuracy"] is None else f"{row['accuracy']:.0e}"
+    return [f"{_number(row['seconds'])} s", ratio, accuracy, ", ".join(notes)]
 
 
 def _default(row: Row) -> Row | None:
