@@ -80,7 +80,7 @@ def _candidates(table: Profile) -> list[int]:
         in_preamble = table.is_marked[i] or i < preamble_end
         if not in_preamble:
             n_fitting += table.votes(i).fit > 0
-            if n_fitting > SEARCH_ROWS or (found and _is_data_with_marks(table, i)):
+            if n_fitting > SEARCH_ROWS or (found and _is_flagged_or_suppressed(table, i)):
                 break
 
         if _is_candidate(table, i, found, in_preamble):
@@ -90,7 +90,7 @@ def _candidates(table: Profile) -> list[int]:
     return found
 
 
-def _is_data_with_marks(table: Profile, i: int) -> bool:
+def _is_flagged_or_suppressed(table: Profile, i: int) -> bool:
     return table.is_flagged(i) or roles.is_suppressed(table, i)
 
 
@@ -240,7 +240,7 @@ def _without_titles(table: Profile, found: list[int]) -> list[int]:
 
 
 def _is_mostly_preamble(table: Profile, found: list[int]) -> bool:
-    """Whether there are too many rows for a header. If they end alike, they may be data instead."""
+    """Whether the rows are too many for a header, and most end differently, as data would not."""
     n_endings = len({table.rows[i][-1] for i in found})
     return len(found) > MAX_HEADER_ROWS and 2 * n_endings > len(found)
 

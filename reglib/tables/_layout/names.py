@@ -84,11 +84,10 @@ def _rows_below(table: Profile, top: int, end: int) -> list[int]:
 
 
 def _rows_above(table: Profile, top: int) -> list[int]:
-    """The rows that touch the names from above and are no title or comment, the nearest first."""
+    """The rows that touch the names from above and are no preamble, the nearest first."""
     above = []
     for i in reversed(range(max(top - MAX_UPPER_ROWS, 0), top)):
-        is_preamble = table.is_marked[i] or ":" in table.rows[i][0] or table.n_filled(i) < 2
-        if is_preamble or table.follows_empty_line(i + 1):
+        if roles.is_preamble(table, i) or table.follows_empty_line(i + 1):
             break
         above.append(i)
     return above

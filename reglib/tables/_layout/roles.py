@@ -36,10 +36,28 @@ def names_the_dates(table: Profile, cells: list[str]) -> bool:
 
 def is_title(table: Profile, i: int) -> bool:
     """Whether a row that is as full as the header reads as a title or a "key: value" line."""
+    if _is_over_units(table, i):  # so its first name is long, as in "Time since start"
+        return False
+
     cells = table.rows[i]
     if ":" in cells[0] or len(cells[0].split(" ")) >= TITLE_WORDS:
         return True
     return "number" in map(kind, cells) or table.n_filled(i) > table.width
+
+
+def _is_over_units(table: Profile, i: int) -> bool:
+    """Whether the next row holds nothing but units, some perhaps of one letter, as "s" is."""
+    if "number" in map(kind, table.rows[i]):
+        return False
+
+    below = list(filter(None, table.rows[i + 1]))
+    longer = [cell for cell in below if len(cell) > 1]
+    return len(below) > 1 and has_units(below) and all(map(UNIT.fullmatch, longer))
+
+
+def is_preamble(table: Profile, i: int) -> bool:
+    """Whether a row is a comment, a "key: value" line or a lone cell, and so holds no names."""
+    return bool(table.is_marked[i]) or ":" in table.rows[i][0] or table.n_filled(i) < 2
 
 
 def is_suppressed(table: Profile, i: int) -> bool:

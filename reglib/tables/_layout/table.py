@@ -72,8 +72,8 @@ def _may_be_data(table: Profile, i: int) -> bool:
     if all(table.kind(cell) == "missing" for cell in cells):
         return True
 
-    is_title = table.n_filled(i) <= 1 or (table.by_blanks and table.is_words(i))
-    return not (is_title or table.is_marked[i])
+    is_prose = table.n_filled(i) <= 1 or (table.by_blanks and table.is_words(i))
+    return not (is_prose or table.is_marked[i])
 
 
 def _find_body(table: Profile, start: int, found: list[int]) -> np.ndarray:

@@ -28,6 +28,14 @@ FILES = {
     ),
     "years below": ("who,x,\n,2020,2021\n" + NAMED, ["who", "x 2020", "x 2021"]),
     "units": ("when,a,b\nUTC,degC,mm\n" + DATED, ["when", "a", "b"]),
+    "units under a long name": (
+        "Time since start,Speed,Temp\ns,m/s,degC\n" + lines("{i},{i}.5,7"),
+        ["Time since start", "Speed", "Temp"],
+    ),
+    "units under a name with a colon": (
+        "time (mm:ss),Speed,Temp\ns,m/s,degC\n" + lines("{i},{i}.5,7"),
+        ["time (mm:ss)", "Speed", "Temp"],
+    ),
     "codes below": ("date,a,b\n20d,14n,10s\n" + DATED, ["date", "a", "b"]),
     "labels above": ("Day,Apples,Pears\ndate,a,b\n" + NAMED, ["Day date", "Apples a", "Pears b"]),
     "a name for the dates": ("GEO,a,b\nTIME,,\n" + DATED, ["TIME", "a", "b"]),
