@@ -2,6 +2,21 @@
 
 Start with `solve`, or with `cross_validate` to choose λ. `track` is the paper's method, and
 `paper` has it in plain NumPy.
+
+The files, by how deep a reader needs to go::
+
+    paper.py       the paper's algorithms in plain NumPy
+
+    _solve.py      solve: the certified path, by
+    _newton/       Newton's method on working sets
+    _track.py      track: the paper's one step for each λ
+    _inputs.py     the checks on the arguments, and _losses.py the losses
+    _problem.py    centring and scaling, and the way back, with _copies.py for identical columns
+    _results.py    what the solvers return
+    _referee.py    the objective and KKT residual of any coefficients
+
+    _density.py    density and spline_basis: the paper's §5
+    _cv/           cross_validate and assess
 """
 
 from reglib import _legacy

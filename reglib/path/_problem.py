@@ -10,7 +10,7 @@ from reglib._core import checks, interrupt
 from reglib._core.checks import Array, Indices
 from reglib.path._copies import equal_shares
 from reglib.path._inputs import KERNEL_ROUNDING, Inputs
-from reglib.path._losses import initial_intercept, saturated_rows
+from reglib.path._losses import LOSSES, initial_intercept, saturated_rows
 from reglib.path._newton import Objective, kernels
 
 #: A sparse matrix that is fuller than this is quicker to treat as a dense one.
@@ -78,6 +78,8 @@ class Problem(Objective):
             offset = self.add_offset(np.zeros(self.y.size))
             self.initial_intercept = initial_intercept(self.loss_name, self.y, self.weights, offset)
         self._check_loss()
+        if self.intercept and self.loss_name not in LOSSES:
+            self._start_near_y_if_better()
 
         X = self._features(inputs)
         if self.y.size < X.shape[0]:
@@ -148,6 +150,17 @@ class Problem(Objective):
         for part in ("value", "derivative", "second_derivative"):
             formula = getattr(self.loss, part)
             checks.vector(formula(self.y, eta), f"loss.{part}", length=eta.size)
+
+    def _start_near_y_if_better(self) -> None:
+        """A robust loss is flat far from y, and Newton's method would stall there."""
+        offset = self.add_offset(np.zeros(self.y.size))
+        near_y = float(np.median(self.y - offset))
+
+        with np.errstate(all="ignore"):
+            loss_near_y = self.weights @ self.loss.value(self.y, near_y + offset)
+            loss_at_start = self.weights @ self.loss.value(self.y, self.initial_intercept + offset)
+        if loss_near_y < loss_at_start:
+            self.initial_intercept = near_y
 
     def _features(self, inputs: Inputs) -> Any:
         """The columns to fit, before centring. Notes how they were made, for `to_user`."""

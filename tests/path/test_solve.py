@@ -213,3 +213,34 @@ def test_an_iteration_cap_warns_and_keeps_the_whole_grid():
 def test_bad_input_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         path.solve(**{"X": X, "y": SIGNS} | change)
+
+
+LOG_COSH = path.Loss(
+    lambda y, eta: np.logaddexp(y - eta, eta - y),
+    lambda y, eta: np.tanh(eta - y),
+    lambda y, eta: 1 - np.tanh(eta - y) ** 2,
+)
+
+
+@pytest.mark.parametrize("shift", [40, -1e3, 1e6])
+def test_a_loss_that_is_flat_far_from_y_gives_the_same_path_at_any_level(shift):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 4))
+    y = X[:, 0] + rng.normal(size=80)
+    lams = path.lambda_max(X, y, loss=LOG_COSH) * np.array([1, 0.5, 0.1])
+
+    assert path.lambda_max(X, y + shift, loss=LOG_COSH) == pytest.approx(lams[0])
+    shifted = path.solve(X, y + shift, lams, loss=LOG_COSH)
+    np.testing.assert_allclose(
+        shifted.coefs, path.solve(X, y, lams, loss=LOG_COSH).coefs, atol=1e-5
+    )
+
+
+def test_a_null_model_that_stalls_is_reported():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 4))
+    wrong_sign = path.Loss(
+        LOG_COSH.value, lambda y, eta: np.tanh(y - eta), lambda y, eta: y * 0 + 1
+    )
+    with pytest.warns(ConvergenceWarning, match="λ_max may be wrong"):
+        path.lambda_max(X, rng.exponential(size=80), loss=wrong_sign)

@@ -234,7 +234,7 @@ class _Scorer:
     def score(self, lams: Array) -> _Scores:
         """The test errors at `lams`, with a row for each fold."""
         tol = self._settings.tol
-        rounding_error = self.null.rounding_error
+        rounding_error = self.null.largest_rounding_error
         if not self.is_default_grid or tol * lams[-1] >= rounding_error:
             return self._score_to(tol, lams)
 
@@ -269,7 +269,7 @@ class _Scorer:
             return fit
 
         tol = self._settings.tol
-        attainable = max(tol / POLISH_FACTOR, self.null.rounding_error / lam)
+        attainable = max(tol / POLISH_FACTOR, self.null.largest_rounding_error / lam)
         aim = min(tol, attainable)
         if fit.kkt <= aim:
             return fit

@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reglib._core.checks import Array
+from reglib._core.checks import Array, warn_unconverged
 from reglib.path._newton.objective import Objective, ignore_overflow
 from reglib.path._newton.quadratic import squared_norms
 from reglib.path._newton.working_set import Point, WorkingSet
 
+#: Newton's method needs about ten steps here, so by this many it has stalled.
 MAX_STEPS = 200
+#: A free gradient over this share of its bound is far more than rounding could leave.
+STALLED_ABOVE = 1e-6
 #: A bound on the relative rounding error of a long sum: about fifty units in the last place.
 SUM_ROUNDING = 1e-14
 #: The error that is seen in practice stays under this share of the bound.
@@ -35,8 +38,7 @@ class NullModel(NamedTuple):
     column_norms: Array
     #: For each coordinate, about the least KKT violation that rounding lets one certify.
     rounding_errors: Array
-    #: The largest of those.
-    rounding_error: float
+    largest_rounding_error: float
     #: A gradient above this is more than rounding error, in whichever column.
     noise_level: float
     #: The largest penalised gradient. It is the unit of a KKT residual where λ is 0.
@@ -63,6 +65,12 @@ def fit_null_model(objective: Objective) -> NullModel:
 
         theta[free] = point.theta
         gradient = point.slopes @ objective.A
+        if (np.abs(gradient) > STALLED_ABOVE * gradient_bounds)[free].any():
+            warn_unconverged(
+                "The model with no penalised feature did not converge, so λ_max may be wrong. "
+                "Check the loss's derivatives, or centre and scale y."
+            )
+
         signals = np.where(np.abs(gradient) > SIGNAL_MARGIN * rounding, np.abs(gradient), 0.0)
         lambda_max = _lambda_max(objective, point.eta, signals, column_norms)
 
@@ -79,7 +87,7 @@ def fit_null_model(objective: Objective) -> NullModel:
         lambda_max=lambda_max,
         column_norms=column_norms,
         rounding_errors=rounding_errors,
-        rounding_error=float(rounding_errors.max()),
+        largest_rounding_error=float(rounding_errors.max()),
         noise_level=SIGNAL_MARGIN * float(rounding.max()),
         gradient_scale=float(gradient_scale),
     )

@@ -30,7 +30,7 @@ MAX_EXPECTED_FALL = 0.1
 #: A new working set takes in the columns that would enter within this many such falls.
 LOOK_AHEAD = 3
 #: It takes in at most this many, or as many as the support has if that is more.
-MAX_NEWCOMERS = 100
+NEWCOMER_ALLOWANCE = 100
 
 #: The predictor is a polynomial through this many solutions: a cubic.
 PREDICTOR_POINTS = 4
@@ -165,14 +165,14 @@ class PathSolver:
         next_lam = lam - fall
         horizon = lam - LOOK_AHEAD * fall
 
-        self._grow_working_set(lam, needed=next_lam, wanted=horizon)
+        self._grow_working_set(lam, trigger=next_lam, horizon=horizon)
         self._predict(lam, target)
 
         while True:
             # Solve on the working set.
             working = self._working
             reached = working.descend(lam, target, last_step - self.n_steps)
-            if reached and self._null.rounding_error > target:
+            if reached and self._null.largest_rounding_error > target:
                 working.refine(lam, target, min(last_step - self.n_steps, MAX_REFINING_STEPS))
             self.theta[working.columns] = working.point.theta
 
@@ -181,7 +181,7 @@ class PathSolver:
             self._next_entry = kernels.largest_entry_lam(
                 self._gradient, self._objective.uncentring, self._entry_thresholds
             )
-            if not reached or not self._grow_working_set(lam, needed=lam, wanted=horizon):
+            if not reached or not self._grow_working_set(lam, trigger=lam, horizon=horizon):
                 return
 
     def _support(self) -> np.ndarray:
@@ -196,8 +196,8 @@ class PathSolver:
         self._entry_thresholds = self._objective.l1.copy()
         self._entry_thresholds[columns] = np.inf
 
-    def _grow_working_set(self, lam: float, needed: float, wanted: float) -> bool:
-        """If a column outside has an entry λ above `needed`, take in those above `wanted`.
+    def _grow_working_set(self, lam: float, trigger: float, horizon: float) -> bool:
+        """If a column outside has an entry λ above `trigger`, take in those above `horizon`.
 
         Returns whether the working set changed.
         """
@@ -210,15 +210,15 @@ class PathSolver:
             self._work_on(np.arange(n_columns), self.n_steps)
             return True
 
-        if self._next_entry <= needed:
+        if self._next_entry <= trigger:
             return False
         gradient_sizes = np.abs(self._objective.uncentred(self._gradient))
         entry_lams = gradient_sizes / self._entry_thresholds
-        if not entry_lams.max() > needed:
+        if not entry_lams.max() > trigger:
             return False
 
         chosen = self._support()
-        chosen[self._newcomers(gradient_sizes, chosen, wanted)] = True
+        chosen[self._newcomers(gradient_sizes, chosen, horizon)] = True
         if lam == self._grown_at:  # within one λ the set only grows, so that it cannot cycle
             chosen[self._working.columns] = True
             chosen[entry_lams.argmax()] = True
@@ -227,12 +227,12 @@ class PathSolver:
         self._grown_at = lam
         return True
 
-    def _newcomers(self, gradient_sizes: Array, support: np.ndarray, wanted: float) -> Indices:
-        """The columns off the `support` with an entry λ above `wanted`, or the first to enter."""
+    def _newcomers(self, gradient_sizes: Array, support: np.ndarray, horizon: float) -> Indices:
+        """The columns off the `support` with an entry λ above `horizon`, or the first to enter."""
         l1 = self._objective.l1
-        candidates = np.flatnonzero((gradient_sizes > wanted * l1) & ~support)
+        candidates = np.flatnonzero((gradient_sizes > horizon * l1) & ~support)
 
-        most = max(MAX_NEWCOMERS, int(support.sum()))
+        most = max(NEWCOMER_ALLOWANCE, int(support.sum()))
         if candidates.size <= most:
             return candidates
         entry_lams = gradient_sizes[candidates] / l1[candidates]

@@ -13,6 +13,8 @@ from reglib.path._newton.quadratic import ExplicitModel, QuadraticModel, WideMod
 
 #: Up to this many columns, the Hessian is cheap to form and to factor.
 MAX_EXPLICIT_COLUMNS = 300
+#: With more columns than this for each row, it is cheaper to work with a matrix of rows by rows.
+WIDE_COLUMNS_PER_ROW = 2
 #: A Hessian is kept while each step cuts the KKT violation to this share.
 KEEP_HESSIAN_BELOW = 0.3
 #: A step that cuts the least violation so far to this share needs no line search.
@@ -195,6 +197,6 @@ def _quadratic_model(A: Any, curvature: Array) -> QuadraticModel:
     if n_columns > MAX_EXPLICIT_COLUMNS:
         if sparse.issparse(A):
             return SparseModel(A, curvature)
-        if n_columns > 2 * n_rows:
+        if n_columns > WIDE_COLUMNS_PER_ROW * n_rows:
             return WideModel(A, curvature)
     return ExplicitModel(A, curvature)

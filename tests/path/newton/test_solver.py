@@ -111,7 +111,7 @@ def test_a_badly_scaled_path_is_solved_down_to_rounding(loss, ratio):
     y = y * rng.lognormal(size=400) > 1e6 if loss == "logistic" else y
     options = {"loss": loss, "penalty": "elastic_net", "l1_ratio": ratio}
     null = fit_null_model(Problem(check_inputs(X, y, **options)))
-    lams = np.geomspace(1e3 * null.lambda_max, 1e6 * null.rounding_error, 40)
+    lams = np.geomspace(1e3 * null.lambda_max, 1e6 * null.largest_rounding_error, 40)
     found = path.solve(X, y, lams, **options)
     assert path.kkt_residual(X, y, found.coefs, found.intercepts, lams, **options).max() <= 1e-6
 
