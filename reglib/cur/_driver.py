@@ -19,6 +19,8 @@ from reglib.cur._referee import Referee
 METHODS = ("newton", *_descent.METHODS)
 #: The paper's Q: the values of λ in its grid.
 GRID_SIZE = 100
+#: The paper's γ, as its text gives it.
+PRINTED_DECADES = 4
 
 
 def paper_grid(lambda_max: float, decades: float) -> Array:
@@ -63,7 +65,7 @@ class Driver:
         method: str,
         lams: Array | None = None,
         *,
-        decades: float = 4,
+        decades: float = PRINTED_DECADES,
         max_columns: int | None = None,
         warm_start: bool = True,
         use_m: bool = True,

@@ -2,15 +2,15 @@
 
 Start with `turning_points` to learn when a series changed course. For the ℓ1 trend itself use
 `l1_filter`, or `cross_validate` or `with_kinks` if you have no λ in mind.
-"""
 
-# The files, by how deep a reader needs to go. Each folder's __init__.py maps its own.
-#
-# The paper        paper, _synthetic
-# The solvers      _series/ (the way in) → _filter → _exact/ → _results (the way out), _plot
-#                  _difference (D), _certificate (the duality gap), _referee (scores any trend)
-# Its variants     _refine, _hp and _hp_kernel, _decompose/, _multivariate, _conic/ (Clarabel)
-# Conveniences     _path, _budget and _cv (choosing λ), _turning/
+The files, by how deep a reader needs to go::
+
+    The paper       paper, _synthetic
+    The solvers     _series/ (the way in) → _filter → _exact/ → _results (the way out), _plot
+                    _difference (D), _certificate (the duality gap), _referee (scores any trend)
+    Its variants    _refine, _hp and _hp_kernel, _decompose/, _multivariate, _conic/ (Clarabel)
+    Conveniences    _path, _budget and _cv (choosing λ), _turning/
+"""
 
 from reglib import _legacy
 from reglib._core.grid import CrossValidation

@@ -40,7 +40,8 @@ STAGE_RATIO = 0.6
 #: A stage is only a warm start for the next, so this gap will do.
 STAGE_TOL = 1e-2
 
-# The working set: the columns that are scored after every step.
+# The working set: the columns that are scored after every step. Convergence is judged on all
+# scores, so it must hold every column over λ, and neither share below may be over 1.
 #: It starts with the columns whose score at the last λ is over this share of the new one.
 WORKING_SET_START = 0.85
 #: If it missed a column, it takes all that are over this share, so that it seldom grows twice.

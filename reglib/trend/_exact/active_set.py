@@ -49,7 +49,7 @@ class ActiveSet:
 
         A narrow window drops many knots at once, but could cycle, so it widens when a set comes
         back. Once it spans the series, each round lowers the objective. Then only rounding can
-        bring a set back, and that ends the search.
+        bring a set back, and that ends the search, so only the gap shows that it is optimal.
         """
         window = FIRST_WINDOW
         seen: set[int] = set()

@@ -33,6 +33,7 @@ A *node* is a distinct time, with the mean of the values that were observed then
 *bend* in a broken line, or a *step* in a level. *Knots* are the nodes of the turns together with
 both ends, so k turns make k + 2 knots, and a *piece* runs from one knot to the next. RSS is the
 weighted residual sum of squares. docs/turning-points.md gives the method and how often it is right.
+In `_exact` a knot is instead a row of the difference matrix, and row i is node i + 1.
 """
 
 from reglib.trend._turning.api import turning_points

@@ -46,6 +46,8 @@ class Choice(NamedTuple):
 def choose_count(search: KnotSearch, noise: Noise) -> Choice:
     """As many turns as the noise cannot explain."""
     score = functools.partial(_score_knots, noise)
+
+    # A guess at the gain from dropping a turn. It only says which counts to visit.
     max_charge = 2 * np.log(noise.task.n_observations) + STEP_CHARGE
     return least_score(search, score, max_charge)
 

@@ -32,9 +32,9 @@ CHANGES_OF_COUNT = (MERGE, ADD, SPLIT, ADD_PAIR, DROP_PAIR)
 #: How far those moves reach.
 NEAR = 2
 
-#: Up to this many turns, the way down visits every count. Above it, a step drops a quarter.
+#: Up to this many turns, the way down visits every count. Above it, counts are skipped.
 FEW_TURNS = 12
-#: Above this many turns a step drops half, since a visit costs a pass over the series.
+#: Above this many turns it skips more, since a visit costs a pass over the series.
 VERY_MANY_TURNS = 96
 
 #: The nodes of a window on which a move is first priced. A pair costs the square of it.
@@ -65,15 +65,17 @@ class KnotSearch:
         self._dead_ends: set[int] = set()  # hashes of the sweeps that moved no knot
         self._explored: set[int] = set()  # counts whose best knots have been offered to others
 
-    def descend(self, start: Indices, wanted: int | None = None) -> None:
-        """Work down from the nodes `start`, which should be too many, to no turn.
+    def descend(self, nodes: Indices, wanted: int | None = None) -> None:
+        """Work down from turns at `nodes`, which should be too many, to no turn.
 
         If only one count is `wanted`, hurry through those far above it, and stop just below it.
         """
-        knots = spaced_knots(self.problem, start)
+        knots = spaced_knots(self.problem, nodes)
         lowest = 0
         if wanted is not None:
             lowest = max(wanted - NEAR, 0)
+
+            # Halve the knots for as long as that leaves a few more than are wanted.
             while knots.size > 2 * lowest + FEW_TURNS:
                 knots = self._make_best_moves(knots, DROP, knots.size // 2)
                 knots = self._make_gainful_moves(knots, SHIFT, self._grid_size)
@@ -190,6 +192,7 @@ class KnotSearch:
 
 
 def _next_count_down(count: int) -> int:
+    """One turn fewer, or a quarter fewer among many, or half as many among very many."""
     if count <= FEW_TURNS:
         return count - 1
     if count <= VERY_MANY_TURNS:
