@@ -13,6 +13,10 @@ from reglib.trend._exact.kernels import UNFINISHED, Chain, KernelInput
 FIRST_WINDOW = 2
 #: Rounds after which it looks twice as far, whether or not a cycle has been seen.
 PATIENCE = 30
+#: On a short series a call into the kernel costs as much as a round. So the first rounds, which are
+#: usually all, run in one call, with no look for a cycle.
+SHORT_SERIES = 10_000
+FIRST_ROUNDS = PATIENCE // 2
 #: A chain has room for half as many segments again and this many more, so that it seldom grows.
 SPARE_ROOM = 1024
 #: The arrays of a chain that last from one fit to the next. Each fit writes the others afresh.
@@ -55,9 +59,20 @@ class ActiveSet:
         seen: set[int] = set()
         n_rounds = 0
         n_new = 0
+        at_once = int(min(FIRST_ROUNDS, max_iter)) if self.data.y.size < SHORT_SERIES else 1
         while True:
-            n_new, fingerprint = self._next_round(n_new, window)
-            n_rounds += 1
+            if self.n_segments + n_new >= self.chain.edges.size:
+                self._grow(self.n_segments + n_new)
+
+            self.n_segments, n_new, n_finished, fingerprint = kernels.run_rounds(
+                self.data, self.chain, self.n_segments, n_new, window, at_once
+            )
+            n_rounds += n_finished
+            at_once = 1
+
+            if n_new == UNFINISHED:  # go on with that fit
+                n_new = 0
+                continue
             if n_new == 0:
                 return n_rounds, True
             if n_rounds >= max_iter:
@@ -85,19 +100,6 @@ class ActiveSet:
 
         n_rows = n - len(self.data.unroll)
         return x, nu[1 : n_rows + 1]
-
-    def _next_round(self, n_new: int, window: int) -> tuple[int, int]:
-        """Add `n_new` knots and fit. Returns the count of violations, and a fingerprint."""
-        if self.n_segments + n_new >= self.chain.edges.size:
-            self._grow(self.n_segments + n_new)
-
-        while True:
-            self.n_segments, n_new, fingerprint = kernels.next_round(
-                self.data, self.chain, self.n_segments, n_new, window
-            )
-            if n_new != UNFINISHED:
-                return n_new, fingerprint
-            n_new = 0
 
     def _allocate(self, n_segments: int) -> None:
         """Make an empty chain, and room for the violations that a round can find."""

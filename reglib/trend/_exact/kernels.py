@@ -11,7 +11,7 @@ stored flat, as k rows of `width` = k + 1 numbers. With ``row = i * width``:
 
 Here the dual and λ are (k − 1)! times the problem's, and the jumps are (k − 1)! times smaller.
 
-Python calls `next_round`, `fit` and `evaluate`, and the helpers of each follow it. Inner loops
+Python calls `run_rounds`, `fit` and `evaluate`, and the helpers of each follow it. Inner loops
 run over ``range(k)`` with an ``if`` inside, because the compiler unrolls only loops of a fixed
 length. docs/methods.md derives each function, and works a small case through.
 """
@@ -129,22 +129,31 @@ def _elapsed(points: Points, first: int, last: int) -> float:
     return float(last - first) if points.plain else points.t[last] - points.t[first]
 
 
-# A round of the active-set method.
+# Rounds of the active-set method.
 
 
 @jit
-def next_round(
-    data: KernelInput, chain: Chain, n_segments: int, n_new: int, window: int
-) -> tuple[int, int, int]:
-    """Take in the `n_new` violations of the last round, fit, and look for more.
+def run_rounds(
+    data: KernelInput, chain: Chain, n_segments: int, n_new: int, window: int, max_rounds: int
+) -> tuple[int, int, int, int]:
+    """In each round, take in the `n_new` violations of the last, fit, and look for more.
 
-    Returns the number of segments, that of the new violations or else `UNFINISHED`, and a
-    fingerprint of the knots. The chain must have room for the segments that are added.
+    The chain must have room for the first round's segments, and it stops when it has none for the
+    next. Returns the number of segments, that of the new violations or else `UNFINISHED`, that of
+    the finished rounds, and a fingerprint of the knots.
     """
-    _insert(chain, n_segments, n_new)
-    n_segments, done = _fit_and_drop(data, chain, n_segments + n_new, window)
-    n_new = _find_violations(data, chain, n_segments) if done else UNFINISHED
-    return n_segments, n_new, _fingerprint(chain, n_segments)
+    n_rounds = 0
+    while n_rounds < max_rounds:
+        _insert(chain, n_segments, n_new)
+        n_segments, done = _fit_and_drop(data, chain, n_segments + n_new, window)
+        if not done:
+            return n_segments, UNFINISHED, n_rounds, 0
+
+        n_new = _find_violations(data, chain, n_segments)
+        n_rounds += 1
+        if n_new == 0 or n_segments + n_new >= len(chain.edges):
+            break
+    return n_segments, n_new, n_rounds, _fingerprint(chain, n_segments)
 
 
 @subroutine
