@@ -17,7 +17,7 @@ KERNEL_TIME = "our time, fast kernel"
 #: The measures that are the same on every machine.
 COUNTS = (UPDATES, WORK)
 
-#: Amounts within this factor tie. Repeats of one cell on one machine often differ by as much.
+#: Times within this factor tie. Repeats of one cell on one machine often differ by as much.
 TIE = 1.1
 #: Why the plain code has no figure for a large problem.
 TOO_SLOW = "too slow to run"
@@ -59,25 +59,30 @@ class Line:
         return self.amount(method) / self.amount("origin")
 
     def leaders(self) -> list[str]:
-        """The method with the least amount, and those that are close to it or overlap its runs."""
-        ranked = sorted(self.runs, key=self.amount)
-        if not ranked:
+        """The method with the least amount, and those that tie with it."""
+        if not self.runs:
             return []
 
-        best = ranked[0]
-        leaders = []
-        for method in published.METHODS:
-            if method in self.runs:
-                is_close = self.amount(method) < TIE * self.amount(best)
-                overlaps = min(self.runs[method]) <= max(self.runs[best])
-                if is_close or overlaps:
-                    leaders.append(method)
-        return leaders
+        best = min(self.runs, key=self.amount)
+        shown = [method for method in published.METHODS if method in self.runs]
+        return [method for method in shown if self._ties(method, best)]
+
+    def _ties(self, method: str, best: str) -> bool:
+        """Whether `method` is close to `best`, or matched it in any round of the repeats."""
+        is_close = self.amount(method) <= self._margin * self.amount(best)
+        rounds = zip(self.runs[method], self.runs[best], strict=False)
+        return is_close or any(its <= bests for its, bests in rounds)
+
+    @property
+    def _margin(self) -> float:
+        """Counts have no noise, so they tie only when they are equal."""
+        return 1.0 if self.measure in COUNTS else TIE
 
     def undecided(self) -> list[str]:
         """The methods without a figure that could still be among the `leaders`."""
         least = min(map(self.amount, self.runs), default=float("inf"))
-        return [method for method, gap in self.gaps.items() if gap.at_least < TIE * least]
+        limit = self._margin * least
+        return [method for method, gap in self.gaps.items() if gap.at_least < limit]
 
     def best(self) -> str:
         """The `leaders` in words."""

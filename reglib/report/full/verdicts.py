@@ -64,7 +64,7 @@ def table_1(table: Table1) -> dict[str, Outcome]:
 def _judge(table: Table1, data: str, rule: Callable[[Line], Outcome]) -> Outcome:
     """Apply `rule` to the plain code's time, which is the paper's kind of time.
 
-    Where that was not measured, the count of updates and the kernel's time must not disagree.
+    Where that was not measured, the count of updates decides, unless the kernel's time disagrees.
     """
     kernel_text, kernel_holds = rule(table.lines[data, KERNEL_TIME])
     plain = table.lines[data, PLAIN_TIME]
@@ -73,8 +73,8 @@ def _judge(table: Table1, data: str, rule: Callable[[Line], Outcome]) -> Outcome
         return f"plain code: {text}; kernel: {kernel_text}", holds
 
     text, holds = rule(table.lines[data, UPDATES])
-    decided = {holds, kernel_holds} - {None}
-    return f"updates: {text}; kernel: {kernel_text}", decided.pop() if len(decided) == 1 else None
+    agrees = kernel_holds in (None, holds)
+    return f"updates: {text}; kernel: {kernel_text}", holds if agrees else None
 
 
 def _fastest(theirs: Line, ours: Line) -> Outcome:

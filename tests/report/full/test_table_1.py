@@ -34,7 +34,8 @@ def test_a_line_gives_origins_median_and_the_others_as_shares_of_it():
     ("rival", "best"),
     [
         (row(10.9), "tie: SSR+WS, Ida et al."),  # within 10%
-        (row(10.4, 15, 16), "tie: SSR+WS, Ida et al."),  # its runs overlap
+        (row(15, 9.9, 16), "tie: SSR+WS, Ida et al."),  # it won the second round
+        (row(10.4, 15, 16), "Ida et al."),  # it lost every round
         (row(12, 13, 14), "Ida et al."),
         (row(5), "SSR+WS"),
         (row(5, finished=False), "Ida et al. (so far)"),
@@ -45,6 +46,12 @@ def test_a_line_gives_origins_median_and_the_others_as_shares_of_it():
 def test_who_is_best(rival, best):
     rows = {"origin": row(100), "ssr": row(90), "ssr_ws": rival, "ida": row(9.5, 10, 10.5)}
     assert _line.compare(rows, KERNEL_TIME).best() == best
+
+
+@pytest.mark.parametrize(("count", "best"), [(100, "tie: origin, Ida et al."), (99, "Ida et al.")])
+def test_counts_tie_only_if_they_are_equal(count, best):
+    rows = {"origin": row(100), "ssr": row(300), "ssr_ws": row(200), "ida": row(count)}
+    assert _line.compare(rows, _line.UPDATES).best() == best
 
 
 def test_a_cell_without_a_figure_says_why():
