@@ -128,7 +128,8 @@ def _calendar_cycles_passed(months: int, dates: np.ndarray) -> Array:
     in_years = months % 12 == 0
     present = dates.astype("datetime64[Y]" if in_years else "datetime64[M]")
     start = present.astype(dates.dtype)
-    end = (present + 1).astype(dates.dtype)
+    following = present + np.timedelta64(1, np.datetime_data(present.dtype))
+    end = following.astype(dates.dtype)
 
     passed = present.astype(int) + (dates - start) / (end - start)
     months_passed = 12 * passed if in_years else passed

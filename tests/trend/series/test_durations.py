@@ -41,7 +41,9 @@ def test_a_length_of_time_is_read_as_people_write_it(value, days, months):
     assert read_span(value, timeline_of(dates("D")), "period")[1:] == (pytest.approx(days), months)
 
 
-@pytest.mark.parametrize("value", ["5m", "5ms", "often", "0h", -1, None, np.timedelta64("NaT")])
+@pytest.mark.parametrize(
+    "value", ["5m", "5ms", "often", "0h", -1, None, np.timedelta64("NaT", "D")]
+)
 def test_an_unclear_length_is_refused(value):
     with pytest.raises(ValueError, match="period is"):
         read_span(value, timeline_of(dates("D")), "period")
