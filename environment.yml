@@ -9,13 +9,13 @@ dependencies:
   - numpy>=1.26.4
   - platformdirs>=4
   - pooch>=1.8
-  - scipy>=1.13
+  - scipy>=1.15
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - ipykernel>=6.29
+  - ipykernel>=6.29.5
   - ipywidgets>=8.1
   - jupyterlab>=4.2
-  - matplotlib>=3.9
+  - matplotlib>=3.10
   - openpyxl>=3.1
   - pandas>=2.2.3
   - papermill>=2.6

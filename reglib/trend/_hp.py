@@ -172,7 +172,7 @@ class Smoother:
 
 def _per_row(step: Array | float, order: int) -> Any:
     """The λ that smooths times `step` apart as much as λ = 1 smooths rows."""
-    return np.float64(step) ** (2 * order - 1)  # numpy's floats overflow without raising
+    return np.asarray(step, float) ** (2 * order - 1)  # numpy overflows without raising
 
 
 def _typical_steps(timeline: Timeline, one_sided: bool) -> Array:

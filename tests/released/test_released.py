@@ -54,6 +54,8 @@ def test_the_program_gets_the_same_answers(version, name):
 def test_a_stored_result_works_and_can_be_stored_again(version, name):
     release = RELEASES[version]
     stored, attributes, _ = release.stored[name]
+    if b"pandas" in stored:
+        pytest.importorskip("pandas", "3.1")  # the version that wrote it
     result = pickle.loads(stored)
     check(release, name, result, 1e-6)
     check(release, name, pickle.loads(pickle.dumps(result)), 1e-6)

@@ -94,6 +94,7 @@ def test_editing_a_released_pickles_trend_leaves_its_predictions_alone(version, 
 
 
 def test_a_released_pickle_gives_its_timedeltas_back():
+    pytest.importorskip("pandas", "3.1")  # the version that wrote it
     fit = pickle.loads(stored_results("0.2.0")["Trend_durations"])
     minutes = fit.trend.index
     assert [segment.start for segment in fit.segments] == list(minutes[[0, *fit.kinks]])

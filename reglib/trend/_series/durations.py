@@ -70,7 +70,9 @@ def read_span(value: Any, timeline: Timeline, name: str) -> Span:
         count, unit = _parse(value, name)
         length = count * unit.days
         months = count * unit.months
-    elif _has_unit(value):
+    elif isinstance(value, datetime.timedelta):
+        length = value / datetime.timedelta(days=1)
+    elif isinstance(value, np.timedelta64):
         length = value / np.timedelta64(MICROSECONDS_A_DAY, "us")
     else:
         length = checks.number(value, name, positive=True)

@@ -153,7 +153,11 @@ def test_the_plain_code_is_recorded_with_the_kernels_counts(method, n_columns):
     cell = full.Cell("madelon", method, n_columns)
     kernel = full.measure(cell)["path"]
     plain = full.measure(cell, protocol=PLAIN)["path"]
-    for count in "n_updates", "n_scores", "n_selected":
+
+    # The first λ is the greatest score itself, so rounding decides if that row is updated there.
+    assert plain["n_updates"][1:] == kernel["n_updates"][1:]
+    assert abs(plain["n_updates"][0] - kernel["n_updates"][0]) <= 2
+    for count in "n_scores", "n_selected":
         assert plain[count] == kernel[count]
     assert plain["objective"] == pytest.approx(kernel["objective"])
 
