@@ -172,9 +172,9 @@ def _judge(
     for_columns, for_rows = _largest_gradients(X, residual)
     return certify(
         lam=1.0,
-        squared_error=np.vdot(residual, residual),
+        squared_error=float(np.vdot(residual, residual)),
         penalty=lam_columns * norm(V, axis=1).sum() + lam_rows * norm(H, axis=0).sum(),
-        overlap=np.vdot(residual, fitted),
+        overlap=float(np.vdot(residual, fitted)),
         max_correlation=max(for_columns / lam_columns, for_rows / lam_rows),
     )
 

@@ -61,7 +61,7 @@ class Certificate(NamedTuple):
         """
         nu = np.sum(parts, axis=0)
         order = self.residual.size - nu.size
-        DT_nu = sum(transposed(part, order, self.t) for part in parts)
+        DT_nu = np.sum([transposed(part, order, self.t) for part in parts], axis=0)
 
         over = np.abs(nu) > self.bound
         scale = (self._bound_at(over) / np.abs(nu[over])).min(initial=1.0)

@@ -197,9 +197,10 @@ def _lams_for_period(series: Series, period: Duration, one_sided: bool) -> Array
         raise ValueError(f"period is {cut_off:g}. Pass at least two steps, {2 * timeline.step:g}.")
 
     w = series.node_weights
-    mean_weight = w[w > 0].mean()
     if one_sided:  # the mean so far
         mean_weight = np.cumsum(w) / np.maximum(np.cumsum(w > 0), 1)
+    else:
+        mean_weight = w[w > 0].mean(keepdims=True)
 
     # On rows, DᵀD multiplies a cycle by `gain`, and so the filter by w / (w + λ gain).
     steps = _typical_steps(timeline, one_sided)

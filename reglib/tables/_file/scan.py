@@ -55,9 +55,10 @@ class LeadingZeros:
     last_line: np.ndarray
 
     def add(self, columns: ArrayLike, lines: ArrayLike) -> None:
-        n_new_columns = max(np.max(columns) + 1 - self.last_line.size, 0)
+        columns = np.asarray(columns)
+        n_new_columns = max(columns.max() + 1 - self.last_line.size, 0)
         self.last_line = np.pad(self.last_line, (0, n_new_columns))
-        np.maximum.at(self.last_line, np.asarray(columns), np.asarray(lines, np.int32))
+        np.maximum.at(self.last_line, columns, np.asarray(lines, np.int32))
 
 
 class Chunk(NamedTuple):

@@ -146,7 +146,7 @@ def _add_season(program: Program, term: Term, c: Affine, nodes: Indices) -> Affi
     n_slots = c.size
     rank_in_time = np.argsort(np.argsort(nodes))
     stretch = rank_in_time // (CYCLES_PER_COPY * n_slots)
-    copies = program.variable((stretch.max() + 1) * n_slots)
+    copies = program.variable((int(stretch.max()) + 1) * n_slots)
     program.require_zero(copies[:n_slots] - c)
     program.require_zero(copies[n_slots:] - copies[:-n_slots])
 

@@ -128,7 +128,7 @@ def _calendar_cycles_passed(months: int, dates: np.ndarray) -> Array:
     in_years = months % 12 == 0
     present = dates.astype("datetime64[Y]" if in_years else "datetime64[M]")
     start = present.astype(dates.dtype)
-    following = present + np.timedelta64(1, np.datetime_data(present.dtype))
+    following = present + np.timedelta64(1, "Y" if in_years else "M")
     end = following.astype(dates.dtype)
 
     passed = present.astype(int) + (dates - start) / (end - start)
