@@ -202,7 +202,7 @@ def solve_grid(
         solver.solve(lams[k], tol, max_iter)
         kkt[k] = solver.kkt
         converged[k] = solver.has_converged(tol)
-        supports[k] = solver.theta.nonzero()[0]
+        supports[k] = np.flatnonzero(solver.theta != 0)  # far quicker than on the floats
         values[k] = solver.theta[supports[k]]
 
     if not converged.all():
