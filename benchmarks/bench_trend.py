@@ -88,6 +88,14 @@ def long_series(bench: Benchmark, n: int) -> None:
         bench.add("growth at λ = 5000", f"reglib, n = {size:,}", measured, peak_bytes=peak)
 
 
+def growth_of_the_published_method(bench: Benchmark, n: int) -> None:
+    """A verdict rests on these two times, so both are taken alike, and are the best of three."""
+    for size in n // 10, n:
+        call = partial(trend.l1_filter, trend.synthetic(size)[0], 5000, method="interior_point")
+        measured = bench.measure(call, GAP, repeats=3)
+        bench.add("growth of the interior-point method", f"n = {size:,}", measured)
+
+
 def planted(n: int) -> dict[str, tuple[Array, dict[str, Any]]]:
     """By name, a series that holds a component, and the options that ask for it."""
     rng, t, y = np.random.default_rng(1), np.arange(n), trend.synthetic(n)[0]
@@ -178,8 +186,11 @@ def main() -> None:
     n = 10**3 if bench.quick else 10**5
     for lam, order in [(5000, 2), (5, 2), (5000, 1), (5000, 3), (5000, 4), (5, 4)]:
         race(bench, n, lam, order)
-    for part, size in (long_series, 10 * n), (components, n), (conic, n), (two_cores, n):
-        part(bench, size)
+    long_series(bench, 10 * n)
+    growth_of_the_published_method(bench, 10 * n)
+    components(bench, n)
+    conic(bench, n)
+    two_cores(bench, n)
     bench.save()
 
 
