@@ -32,7 +32,8 @@ nb_code_prompt_hide = "Hide the code"
 
 default_role = "py:obj"
 add_module_names = False
-autodoc_default_options = {"members": True}
+# Two packages export CrossValidation, which _site/reglib.rst shows once.
+autodoc_default_options = {"members": True, "exclude-members": "CrossValidation"}
 autodoc_inherit_docstrings = False
 autodoc_member_order = "groupwise"
 autodoc_typehints = "none"
