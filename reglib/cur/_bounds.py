@@ -9,7 +9,7 @@ from reglib._core.checks import Array, MatrixLike
 from reglib._core.result import Axes, Result, axes
 from reglib._core.threads import limit_blas_threads
 from reglib.cur._descent import trace_bounds
-from reglib.cur._driver import paper_grid
+from reglib.cur._driver import PRINTED_DECADES, paper_grid
 from reglib.cur._matrix import prepare
 from reglib.cur._referee import Referee
 
@@ -68,7 +68,7 @@ def bound_trace(
     X: MatrixLike,
     lam: float,
     *,
-    decades: float = 4,
+    decades: float = PRINTED_DECADES,
     settle_first: bool = False,
     center: bool = False,
     normalize: bool = True,

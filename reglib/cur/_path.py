@@ -18,7 +18,7 @@ from reglib._core.checks import Array, Indices, MatrixLike
 from reglib._core.result import Axes, Result, axes, describe_grid
 from reglib._core.threads import limit_blas_threads
 from reglib.cur import _descent
-from reglib.cur._driver import GRID_SIZE, METHODS, Driver, Solution, paper_grid
+from reglib.cur._driver import GRID_SIZE, METHODS, PRINTED_DECADES, Driver, Solution
 from reglib.cur._matrix import prepare
 
 #: The published methods' W is kept up to this many bytes a path. Past it, it is solved for again.
@@ -90,7 +90,7 @@ def column_path(
     lams: ArrayLike | None = None,
     *,
     method: str = "newton",
-    decades: float = 4,
+    decades: float = PRINTED_DECADES,
     warm_start: bool = True,
     center: bool = False,
     normalize: bool = True,
@@ -255,13 +255,3 @@ def _warn_if_unconverged(solutions: list[Solution], timed_out: bool) -> None:
             f"column_path stopped short at {len(gaps)} values of λ, with a relative duality gap "
             f"of up to {max(gaps):.1e}. Raise max_iter, tol or the least λ."
         )
-
-
-def shares(decades: float = 4) -> Array:
-    """The paper's grid, as shares of λ_max."""
-    return paper_grid(1.0, decades)
-
-
-def newton_path(X: Array, lams: Array) -> Iterator[Solution]:
-    """The solution at each of the falling `lams`, by Newton's method."""
-    return _run(Driver(X, "newton", lams), np.inf, progress=False)
