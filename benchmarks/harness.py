@@ -3,12 +3,16 @@
 import argparse
 import multiprocessing
 from collections.abc import Callable
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from reglib import report
+
+#: A call that takes under so many seconds is timed so many times, since noise weighs more on it.
+REPEATS = {0.1: 5, 0.5: 2}
 
 
 class Benchmark:
@@ -18,7 +22,8 @@ class Benchmark:
         parser = argparse.ArgumentParser()
         parser.add_argument("--quick", action="store_true", help="small sizes, recorded in build/")
         self.quick: bool = parser.parse_args().quick
-        self.name, self.peers = name, peers
+        self.name = name
+        self.peers = peers
         self.rows: list[dict[str, Any]] = []
 
     def measure(
@@ -27,32 +32,26 @@ class Benchmark:
         referee: Callable[[Any], float],
         *,
         repeats: int = 1,
-        cap: float | None = None,
         threads: int = 1,
-    ) -> tuple[float, float] | None:
-        """The best time of `call` and the referee's score, or None past `cap` seconds.
-
-        A capped call runs in a forked process, which inherits whatever has been warmed up.
-        """
+    ) -> tuple[float, float]:
+        """The best time of `call`, and the referee's score."""
         with threadpool_limits(threads):
-            if cap is None:
-                seconds, result = report.timed(call, repeats=repeats)
-                return seconds, referee(result)
-            receiver, sender = multiprocessing.Pipe(duplex=False)
+            seconds, result = report.timed(call, repeats=repeats)
+            return seconds, referee(result)
 
-            def work() -> None:
-                seconds, result = report.timed(call, repeats=repeats)
-                sender.send(seconds)
-                sender.send(referee(result))
+    def measure_within(
+        self, cap: float, call: Callable[[], Any], referee: Callable[[Any], float]
+    ) -> tuple[float, float] | None:
+        """What `measure` gives, or None if `call` takes over `cap` seconds.
 
-            child = multiprocessing.get_context("fork").Process(target=work)
-            child.start()
-            sender.close()
-            try:
-                return (receiver.recv(), receiver.recv()) if receiver.poll(cap * repeats) else None
-            finally:
-                child.kill()
-                child.join()
+        A trial in a forked process decides that, since only a process can be stopped. Its time is
+        not kept: a fork's first writes to memory are slow, which would count against some solvers.
+        """
+        trial = _time_in_fork(call, cap)
+        if trial is None:
+            return None
+        repeats = max((count for limit, count in REPEATS.items() if trial < limit), default=1)
+        return self.measure(call, referee, repeats=repeats)
 
     def tune(
         self,
@@ -69,21 +68,29 @@ class Benchmark:
         that meets the target or takes over `cap` seconds. If none met it, the most accurate is
         added, marked as short. The row's ``curve`` keeps every setting that finished.
         """
-        first = all(row["case"] != case for row in self.rows)
-        tried = {}
+        is_peer = any(row["case"] == case for row in self.rows)
+        curve = []
         for setting, call in calls.items():
-            measured = self.measure(call, referee, cap=cap)
+            measured = self.measure_within(cap, call, referee)
             if measured is not None:
-                if measured[0] < 0.5:  # out of the fork, whose first writes to memory are slow
-                    measured = self.measure(call, referee, repeats=5 if measured[0] < 0.1 else 2)
-                tried[setting] = measured
-            if setting != "default" and (measured is None or (measured[1] <= target and not first)):
+                seconds, accuracy = measured
+                curve.append({"setting": setting, "seconds": seconds, "accuracy": accuracy})
+
+            is_enough = measured is None or (is_peer and accuracy <= target)
+            if is_enough and setting != "default":
                 break
-        met = [setting for setting in tried if tried[setting][1] <= target]
-        best = min(met or tried, key=lambda s: tried[s][0 if met else 1], default=setting)
-        curve = [{"setting": s, "seconds": t, "accuracy": a} for s, (t, a) in tried.items()]
+
+        met = [point for point in curve if point["accuracy"] <= target]
         facts = {"target": target, "short": not met, "curve": curve}
-        self.add(case, solver, tried.get(best), cap=cap, note=best, **facts)
+        if not curve:
+            self.add(case, solver, None, cap=cap, note=setting, **facts)
+            return
+
+        best = (
+            min(met, key=itemgetter("seconds")) if met else min(curve, key=itemgetter("accuracy"))
+        )
+        measured = best["seconds"], best["accuracy"]
+        self.add(case, solver, measured, cap=cap, note=best["setting"], **facts)
 
     def add(
         self,
@@ -109,3 +116,22 @@ class Benchmark:
         """Record the rows with the hardware, the commit and the peers' versions."""
         elsewhere = {"folder": Path("build")} if self.quick else {}
         report.record(self.name, self.rows, peers=self.peers, **elsewhere)
+
+
+def _time_in_fork(call: Callable[[], Any], cap: float) -> float | None:
+    """The seconds that `call` takes on one thread of a forked process, or None past `cap`."""
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+
+    def work() -> None:
+        seconds, _ = report.timed(call)
+        sender.send(seconds)
+
+    with threadpool_limits(1):
+        child = multiprocessing.get_context("fork").Process(target=work)
+        child.start()
+        sender.close()
+        try:
+            return receiver.recv() if receiver.poll(cap) else None
+        finally:
+            child.kill()
+            child.join()
