@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from reglib.report.full import published
 from reglib.report.full._cells import INFERRED, PLAIN, SIZES, Cell, suits_plain_code
-from reglib.report.full._results import Row, by_method, machine, results, times
+from reglib.report.full._results import Row, by_method, results, times, why_apart
 
 PAPER = "the paper's time"
 UPDATES = "our updates"
@@ -28,6 +28,7 @@ class Gap(NamedTuple):
 
     reason: str
     at_least: float = 0.0
+    is_apart: bool = False  # it was timed, but not under origin's conditions
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,15 @@ class Line:
         limit = self._margin * least
         return [method for method, gap in self.gaps.items() if gap.at_least < limit]
 
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some of the times do not compare with origin's, so that none is the best."""
+        return any(gap.is_apart for gap in self.gaps.values())
+
     def best(self) -> str:
         """The `leaders` in words."""
+        if self.is_mixed:
+            return "times from different runs: compare the updates"
         names = [published.METHODS[method] for method in self.leaders()]
         if not names:
             return "not known"
@@ -148,14 +156,15 @@ def compare(rows: Mapping[str, Row], measure: str, why_missing: str = "not run")
             continue
 
         amounts = _amounts(row, measure)
-        is_comparable = measure in COUNTS or origin is None or machine(row) == machine(origin)
-        if not row["finished"]:
-            spent = amounts[0] if is_comparable else 0.0
-            gaps[method] = _stopped(row, origin, spent, measure)
-        elif is_comparable:
+        elsewhere = "" if measure in COUNTS or origin is None else why_apart(row, origin)
+        if elsewhere:
+            stopped = "" if row["finished"] else "stopped after "
+            reason = f"{stopped}{seconds_text(median(amounts))} s {elsewhere}"
+            gaps[method] = Gap(reason, is_apart=True)
+        elif row["finished"]:
             runs[method] = amounts
         else:
-            gaps[method] = Gap(f"{seconds_text(median(amounts))} s on another machine")
+            gaps[method] = _stopped(row, origin, amounts[0], measure)
     return Line(measure, runs, gaps)
 
 
@@ -187,11 +196,11 @@ def _stopped(row: Row, origin: Row | None, spent: float, measure: str) -> Gap:
     if origin is None or not origin["finished"]:
         return Gap(f"stopped after {row['n_lams']} λ", spent)
 
-    reason = f"stopped at {row['n_lams']} of {origin['n_lams']} λ"
+    reached = f"{row['n_lams']} of {origin['n_lams']} λ"
     whole = median(_amounts(origin, measure))
     if spent >= whole:
-        reason = f"over {spent / whole:.0%}: {reason}"
-    return Gap(reason, spent)
+        return Gap(f"lost to origin: {spent / whole:.0%} for {reached}", spent)
+    return Gap(f"stopped at {reached}", spent)
 
 
 def seconds_text(seconds: float) -> str:

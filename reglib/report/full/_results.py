@@ -14,6 +14,11 @@ FOLDER = RESULTS / "cur_full"
 FORMAT_1 = "format-1"
 #: What made every record of format 1.
 FIRST_PROTOCOL = Protocol(decades=4, warm_start=False)
+#: Where the start of a long cell is recorded again, to check the machine's speed beside later runs.
+RERUN = "rerun"
+#: A machine has kept its speed if a rerun is within this factor. That is half the margin of a tie,
+#: so a drift alone cannot turn equal times into a win.
+SAME_SPEED = 1.05
 
 
 def results(folder: Path = FOLDER, protocol: Protocol | None = None) -> dict[Cell, Row]:
@@ -24,7 +29,8 @@ def results(folder: Path = FOLDER, protocol: Protocol | None = None) -> dict[Cel
     of version 0.2.0 has no ``n_scores``.
 
     A finished cell may also list ``repeats``, the seconds of each of its runs, and ``load``, the
-    machine's load average as each ended. Above 1, other programs were running too.
+    machine's load average as each ended. Above 1, other programs were running too. A
+    cell whose start has been measured again holds that row as ``rerun``.
     """
     folder = Path(folder)
     places = [folder]
@@ -37,8 +43,15 @@ def results(folder: Path = FOLDER, protocol: Protocol | None = None) -> dict[Cel
         for place in places:
             row = read(place / f"{cell.name}.json")
             if row and (protocol is None or row["protocol"] == protocol.name):
-                found[cell] = row
+                found[cell] = _with_rerun(row, place / RERUN / f"{cell.name}.json")
     return found
+
+
+def _with_rerun(row: Row, file: Path) -> Row:
+    rerun = read(file)
+    if rerun and rerun["protocol"] == row["protocol"] and "path" in row and rerun["n_lams"]:
+        return row | {"rerun": rerun}
+    return row
 
 
 def folder_of(protocol: Protocol, folder: Path) -> Path:
@@ -64,6 +77,18 @@ def by_method(rows: Mapping[Cell, Row], data: str, n_columns: int | None = None)
 def machine(record: Mapping[str, Any]) -> str:
     """The kind of machine that made a record. Times compare only within one kind."""
     return ", ".join(filter(None, [record.get("hardware"), record.get("blas")]))
+
+
+def why_apart(row: Row, origin: Row) -> str:
+    """Why `row`'s time does not compare with `origin`'s, or "" if it does."""
+    if machine(row) != machine(origin):
+        return "on another machine"
+    if "rerun" not in origin or row["commit"] == origin["commit"]:
+        return ""
+
+    cut = common({"record": origin, "rerun": origin["rerun"]})
+    change = cut["rerun"]["seconds"] / cut["record"]["seconds"]
+    return "" if 1 / SAME_SPEED <= change <= SAME_SPEED else "in another run"
 
 
 def times(row: Row) -> list[float]:

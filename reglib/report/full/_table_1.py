@@ -45,7 +45,8 @@ class Table1:
 
             is_first_of_data = measure == PAPER
             row = {"data": published.DATA[data] if is_first_of_data else "", **line.cells()}
-            for method in line.leaders():
+            bold = [] if line.is_mixed else line.leaders()
+            for method in bold:
                 name = published.METHODS[method]
                 row[name] = f"**{row[name]}**"
             text.append(f"| {' | '.join(row.values())} |")
@@ -60,8 +61,8 @@ def table_1(folder: Path = FOLDER) -> Table1:
     """Table 1 from the records in `folder`, under the protocol that we infer.
 
     Where a cell has been repeated, its time is the median. Methods tie if they are within 10% of
-    the best, or if their repeats overlap its. A time from another kind of machine than origin's is
-    not compared.
+    the best, or if their repeats overlap its. A time is not compared with origin's if it comes from
+    another kind of machine, or from a later run in which origin's start went at another speed.
     """
     kernel = results(folder, INFERRED)
     plain = results(folder, PLAIN)

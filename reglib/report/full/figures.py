@@ -20,7 +20,7 @@ from reglib.report.full._line import (
     Line,
     figure_2_lines,
 )
-from reglib.report.full._results import Row, machine, results, times
+from reglib.report.full._results import Row, results, times, why_apart
 from reglib.report.full._table_1 import Table1
 
 #: Curves often coincide. Each is thinner than the one beneath it, so that none is hidden.
@@ -93,7 +93,7 @@ def progress() -> Figure:
             if row is None:
                 continue
             updates_ax.plot(_share_so_far(row, origin, "n_updates"), label=label, **STYLES[method])
-            if machine(row) == machine(origin):
+            if not why_apart(row, origin):
                 time_ax.plot(_share_so_far(row, origin, "seconds"), **STYLES[method])
         chosen_ax.plot(np.divide(origin["path"]["n_selected"], _n_columns(origin)), color="0.4")
 

@@ -6,7 +6,7 @@ from statistics import median
 from reglib.report.full import published
 from reglib.report.full._cells import INFERRED, PLAIN, Cell, Protocol
 from reglib.report.full._line import KERNEL_TIME, figure_2_lines, our_line, seconds_text
-from reglib.report.full._results import Row, by_method, machine, results, times
+from reglib.report.full._results import Row, by_method, common, machine, results, times
 
 Table = list[dict[str, str]]
 
@@ -29,6 +29,29 @@ def repeats() -> Table:
             line["runs"] = str(min(len(times(row)) for row in rows.values()))
             line["machine"] = "; ".join(sorted({machine(row) for row in rows.values()}))
             table.append(line)
+    return table
+
+
+def reruns() -> Table:
+    """The checks of the machine's speed: the start of a cell, in its record and run again."""
+    table = []
+    for cell, row in results(protocol=INFERRED).items():
+        if "rerun" not in row:
+            continue
+
+        runs = {"its record": row, "run again": row["rerun"]}
+        for label, cut in common(runs).items():
+            table.append(
+                {
+                    "data": published.DATA[cell.data],
+                    "method": published.METHODS[cell.method],
+                    "run": label,
+                    "first λ": str(cut["n_lams"]),
+                    "updates": f"{cut['n_updates']:,}",
+                    "time": f"{seconds_text(cut['seconds'])} s",
+                    "machine": machine(runs[label]),
+                }
+            )
     return table
 
 

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from reglib.report import full
+from reglib.report import full, records
 from reglib.report.full import _line, _race, verdicts
 from reglib.report.full._line import KERNEL_TIME, UPDATES
 from reglib.report.records import record
 
 PLAIN = full.Protocol(plain=True)
+MIXED = "times from different runs: compare the updates"
 
 
 def row(*seconds, **fields):
@@ -40,7 +41,8 @@ def test_a_line_gives_origins_median_and_the_others_as_shares_of_it():
         (row(5), "SSR+WS"),
         (row(5, finished=False), "Ida et al. (so far)"),
         (row(50, finished=False), "Ida et al."),  # it has lost already
-        (row(50, hardware="theirs"), "Ida et al. (so far)"),
+        (row(50, hardware="theirs"), MIXED),
+        (row(50, hardware="theirs", finished=False), MIXED),
     ],
 )
 def test_who_is_best(rival, best):
@@ -65,6 +67,40 @@ def test_a_cell_without_a_figure_says_why():
     assert cells["SSR+WS"] == "40 s on another machine"
     assert cells["Ida et al."] == "not run"
     assert _line.compare(rows, UPDATES).cells()["SSR+WS"] == "40%"  # counts compare anywhere
+
+
+def test_a_stopped_run_that_has_done_more_than_origin_has_lost():
+    rows = {"origin": row(100), "ssr": row(150, finished=False, n_lams=40), "ida": row(90)}
+    assert _line.compare(rows, UPDATES).text("ssr") == "lost to origin: 150% for 40 of 100 λ"
+
+
+def store(folder, monkeypatch, commit, method, seconds, n_lams=100):
+    """Record a run on Bioresponse at `commit`, in which every λ takes `seconds` and updates."""
+    path = {name: [seconds] * n_lams for name in ("seconds", "n_updates", "objective")}
+    fields = row(seconds * n_lams, n_lams=n_lams, finished=n_lams == 100, path=path)
+    monkeypatch.setattr(records, "_commit", lambda: commit)
+    folder.mkdir(exist_ok=True)
+    record(f"bioresponse_{method}", [fields | {"protocol": full.Protocol().name}], folder=folder)
+
+
+@pytest.mark.parametrize(
+    ("rerun", "is_mixed"), [(9, True), (9.8, False), (10.2, False), (11, True)]
+)
+def test_a_later_run_compares_only_if_origin_kept_its_speed(tmp_path, monkeypatch, rerun, is_mixed):
+    store(tmp_path, monkeypatch, "first", "origin", 10)
+    store(tmp_path, monkeypatch, "first", "ida", 8)
+    store(tmp_path, monkeypatch, "second", "ssr_ws", 5)
+    store(tmp_path, monkeypatch, "second", "ssr", 40, n_lams=30)
+    store(tmp_path / "rerun", monkeypatch, "second", "origin", rerun, n_lams=24)
+
+    table = full.table_1(tmp_path)
+    *_, updates, times = table.markdown().splitlines()
+    assert "| lost to origin: 120% for 30 of 100 λ | **50%** | 80% | SSR+WS |" in updates
+    if is_mixed:
+        apart = "stopped after 1,200 s in another run | 500 s in another run"
+        assert f"| 1,000 s | {apart} | 80% | {MIXED} |" in times
+    else:
+        assert "| lost to origin: 120% for 30 of 100 λ | **50%** | 80% | SSR+WS |" in times
 
 
 def test_an_empty_folder_gives_the_papers_lines_and_no_blank(tmp_path):
