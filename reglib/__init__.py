@@ -10,7 +10,7 @@ from reglib import _legacy
 from reglib._core.checks import ConvergenceWarning, DoubtWarning
 
 __all__ = ["ConvergenceWarning", "DoubtWarning", "cur", "datasets", "path", "tables", "trend"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _legacy.serve(__name__)
 
