@@ -59,8 +59,7 @@ def record_text(rows: list[dict[str, Any]], peers: tuple[str, ...] = ()) -> str:
         "format": FORMAT,
         "date": datetime.date.today().isoformat(),
         "commit": _commit(),
-        "hardware": _hardware(),
-        "blas": describe_blas(),
+        **this_machine(),
         "versions": versions,
         "rows": rows,
     }
@@ -87,8 +86,10 @@ def recorded(name: str, *, folder: Path = RESULTS) -> dict[str, Any]:
     return content
 
 
-def _hardware() -> str:
-    return f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"
+def this_machine() -> dict[str, str]:
+    """The ``hardware`` and ``blas`` that a record made here would name."""
+    hardware = f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"
+    return {"hardware": hardware, "blas": describe_blas()}
 
 
 def _processor() -> str:

@@ -20,8 +20,8 @@ from reglib.cur._driver import Driver, Solution
 from reglib.cur._matrix import prepare
 from reglib.report.full._cells import INFERRED, Cell, Protocol, matrix
 from reglib.report.full._plain import PlainDriver
-from reglib.report.full._results import Row, times
-from reglib.report.records import record_text
+from reglib.report.full._results import Row, machine, times
+from reglib.report.records import record_text, this_machine
 
 #: Processor time, so that a pause or a busy machine is not counted. Windows' ticks too coarsely.
 clock = time.perf_counter if sys.platform == "win32" else time.thread_time
@@ -71,6 +71,7 @@ def work(task: Task) -> Outcome:
         measurement = Measurement.of(task.cell, task.protocol)
         if task.checkpoint is not None:
             measurement.restore(task.checkpoint)
+        measurement.note_machine()
         row = measurement.advance(task.budget, task.stretch)
 
     if not row["finished"]:
@@ -149,6 +150,13 @@ class Measurement:
             if solution is not None:
                 self._add(solution)
         return self.row | {"budget": budget}
+
+    def note_machine(self) -> None:
+        """List this machine in the row, since a checkpoint may be resumed on another kind."""
+        machines = self.row.setdefault("machines", [])
+        here = machine(this_machine())
+        if here not in machines:
+            machines.append(here)
 
     def checkpoint(self) -> bytes | None:
         """What `restore` goes on from. The plain code has nothing to give."""

@@ -29,8 +29,9 @@ def results(folder: Path = FOLDER, protocol: Protocol | None = None) -> dict[Cel
     of version 0.2.0 has no ``n_scores``.
 
     A finished cell may also list ``repeats``, the seconds of each of its runs, and ``load``, the
-    machine's load average as each ended. Above 1, other programs were running too. A
-    cell whose start has been measured again holds that row as ``rerun``.
+    machine's load average as each ended. Above 1, other programs were running too.
+    ``machines`` lists each kind of machine that worked on the cell. A cell whose start has been
+    measured again holds that row as ``rerun``.
     """
     folder = Path(folder)
     places = [folder]
@@ -76,6 +77,9 @@ def by_method(rows: Mapping[Cell, Row], data: str, n_columns: int | None = None)
 
 def machine(record: Mapping[str, Any]) -> str:
     """The kind of machine that made a record. Times compare only within one kind."""
+    machines = record.get("machines", [])
+    if len(machines) > 1:
+        return " and ".join(machines)
     return ", ".join(filter(None, [record.get("hardware"), record.get("blas")]))
 
 

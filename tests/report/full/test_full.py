@@ -9,7 +9,7 @@ import pytest
 
 from reglib import cur, datasets
 from reglib.cur import paper
-from reglib.report import full
+from reglib.report import full, records
 from reglib.report.full import _cells, _measure, _run, _workers
 
 pytestmark = pytest.mark.usefixtures("X")
@@ -182,6 +182,18 @@ def test_a_record_from_another_machine_gets_no_repeats(tmp_path, capsys):
     assert run(tmp_path, "--only", "madelon_ida", "--repeats", "3") == 0
     assert file.read_text() == text
     assert capsys.readouterr().out.count("an abacus") == 1
+
+
+@pytest.mark.parametrize("first", ["an abacus", "a slide rule"])
+def test_a_time_begun_on_another_machine_is_not_compared(tmp_path, monkeypatch, ticks, first):
+    monkeypatch.setattr(records, "_processor", lambda: first)
+    run(tmp_path, "--only", "madelon_ida", "--budget", "5")
+    monkeypatch.setattr(records, "_processor", lambda: "a slide rule")
+    run(tmp_path, "--only", "madelon", "--budget", "1e9")
+
+    line = full.table_1(tmp_path).lines["madelon", "our time, fast kernel"]
+    assert line.text("ida").endswith("on another machine" if first == "an abacus" else "%")
+    assert line.text("ssr").endswith("%")
 
 
 def test_progress_is_printed_on_a_console_without_greek(tmp_path, monkeypatch):
