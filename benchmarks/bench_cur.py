@@ -111,7 +111,8 @@ def compare(bench: Benchmark, case: str, X: Array, n_lams: int, cap: float) -> N
         return max(cur.duality_gap(X, weights(q), lam) for q, lam in enumerate(lams))
 
     for name, (solver, tolerances) in SOLVERS.items():
-        solver(np.asfortranarray(X[:, :8]), np.array([1.0, 0.5]))  # compiles its kernels
+        for corner in X[:, :8], X[:4, :12]:  # compiles its kernels, for tall data and for wide
+            solver(np.asfortranarray(corner), np.array([1.0, 0.5]))
         calls = {"default": partial(solver, X, lams)}
         calls |= {f"tol {tol:g}": partial(solver, X, lams, tol=tol) for tol in tolerances}
         bench.tune(case, name, calls, referee, TARGET, cap)

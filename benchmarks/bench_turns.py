@@ -73,10 +73,11 @@ def peers_for_lines(y: Array, count: int) -> Solvers:
 def compare(bench: Benchmark, case: str, y: Array, count: int, order: int) -> None:
     """Time each solver at its quickest setting that reaches the `TARGET`."""
     ours = partial(by_reglib, y, count, order)
+    our_turns = ours()  # also compiles the kernels
     solvers: Solvers = {"reglib": {"default": ours}}
     if order == 2:
         solvers |= peers_for_lines(y, count)
-        least = minimize(partial(rss, y, order), ours(), method="Powell").fun
+        least = minimize(partial(rss, y, order), our_turns, method="Powell").fun
     else:
         segment = partial(by_ruptures, y, count)
         exact = partial(segment, ruptures.KernelCPD, kernel="linear", min_size=1)
