@@ -111,6 +111,7 @@ def main() -> None:
     y = (steps + random.normal(size=steps.size))[::stride].copy()
     compare(bench, f"9 steps, n = {y.size:,}", y, 9, order=1)
 
+    trend.turning_points(y)  # compiles the kernels that choose the count
     for n in (10**3, 10**4) if bench.quick else (10**4, 10**5, 10**6):
         zigzag = np.abs(np.arange(n) % 1000 - 500) / 50
         call = partial(trend.turning_points, zigzag + random.normal(size=n))
