@@ -6,6 +6,7 @@ Each has its own locked environment, and each case starts a new process. The two
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -63,6 +64,14 @@ def install() -> None:
         run(["make", ".venv/.installed"], checkout)
 
 
+def restart_in_our_environment() -> None:
+    """A record lists the versions of the Python that writes it, which must be the one timed."""
+    environment = ROOT / ".venv"
+    if not environment.samefile(sys.prefix):
+        interpreter = environment / "bin" / "python"
+        os.execv(interpreter, [interpreter, *sys.argv])
+
+
 def python(program: str) -> list[str]:
     return [".venv/bin/python", "-c", program]
 
@@ -95,6 +104,7 @@ def compare(bench: Benchmark, case: str, measure: Callable[[Path], Timing], roun
 def main() -> None:
     bench = Benchmark("bench_everyday", peers=())
     install()
+    restart_in_our_environment()
 
     compare(bench, "l1_filter, 2,000 points", partial(self_timed, ONE_SERIES), 3)
     compare(bench, "l1_filter, 2,000 series of 200", partial(self_timed, MANY_SERIES), 3)
