@@ -111,7 +111,16 @@ def sweep(
                     n_taken += 1
                 else:  # δ has grown since the plan, and lifted this row's bound over λ
                     correlate(arrays, n_nonzero, rows[position : position + 1], z[block_size:])
-                correct_for_steps(arrays, i, z_i, moved_rows[:n_moved], steps)
+
+                # Bring z_i up to date with the steps of this block, which W does not yet hold.
+                # It is done in line: passing `arrays` for each row would slow a wide X by a third.
+                for k in range(n_moved):
+                    j = moved_rows[k]
+                    if arrays.form == RESIDUAL:
+                        gram_entry = dot(arrays.columns[i], arrays.columns[j])
+                    else:
+                        gram_entry = arrays.gram[i, j]
+                    add(z_i, -gram_entry, steps[k])
 
                 score = np.sqrt(dot(z_i, z_i))
                 exact_scores[i] = score
@@ -175,17 +184,6 @@ def correlate(arrays: Arrays, n_nonzero: int, rows: Indices, z: Array) -> None:
         slot = arrays.slot_of_row[rows[k]]
         if slot != NO_SLOT:
             add(z[k], arrays.diagonal[rows[k]], arrays.values[slot])
-
-
-@jit_reordered
-def correct_for_steps(arrays: Arrays, i: int, z_i: Array, rows: Indices, steps: Array) -> None:
-    """Bring `z_i` up to date with the `steps` that `rows` have taken, and W does not yet hold."""
-    for k in range(rows.size):
-        if arrays.form == RESIDUAL:
-            gram_entry = dot(arrays.columns[i], arrays.columns[rows[k]])
-        else:
-            gram_entry = arrays.gram[i, rows[k]]
-        add(z_i, -gram_entry, steps[k])
 
 
 @jit_reordered
